@@ -1,0 +1,42 @@
+"""A recording as every reader gives it, whatever its format."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from detectors.arrays import Floats
+from detectors.conditioning.layout import Channel
+
+
+class RecordingError(ValueError):
+    """A file that cannot be read. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True, slots=True)
+class Stream:
+    """Channels that share a rate."""
+
+    name: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """Gap-free samples of one stream, (samples, channels), in the channels' own units."""
+
+    stream: str
+    start_s: float
+    samples: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """Times count from the start of the recording, gaps included."""
+
+    streams: tuple[Stream, ...]
+    duration_s: float
+    pieces: Callable[[], Iterator[Piece]]
+    """Reads from the start, in time order, in pieces of bounded size."""
+    started_at: datetime | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Arrays in, findings out. Internal to Ictal: programs use the `ictal` package."""

@@ -1,0 +1,109 @@
+"""Causal filtering and resampling, one second at a time, with carried state."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from detectors.arrays import Floats, Ints, kernel
+
+MAINS_HZ = (50.0, 60.0)
+BRIDGE_S = 0.3
+"""A dropout this short holds the last value, so that a lost packet doesn't blind a window."""
+
+
+@lru_cache(maxsize=64)
+def band_pass(rate_hz: float, low_hz: float, high_hz: float, *, order: int = 4) -> Floats:
+    """Second-order sections for a band, with notches for both mains frequencies.
+
+    A low rate folds mains down. Its alias gets the notch, unless that lies among the rhythms.
+    """
+    sections = [signal.butter(2, low_hz, "highpass", fs=rate_hz, output="sos")]
+    for mains_hz in MAINS_HZ:
+        alias_hz = abs(mains_hz - round(mains_hz / rate_hz) * rate_hz)
+        if 30 < alias_hz < 0.49 * rate_hz:
+            sections.append(np.concatenate(signal.iirnotch(alias_hz, 12, fs=rate_hz))[None])
+    sections.append(signal.butter(order, min(high_hz, 0.45 * rate_hz), fs=rate_hz, output="sos"))
+    return np.concatenate(sections)
+
+
+class Conditioner:
+    """Filters each second and resamples it to a fixed number of samples.
+
+    The sections must include a high-pass: a channel starts, and restarts after missing samples,
+    with its offset removed, so that a large offset leaves no transient. NaN never enters the
+    state. Cubic interpolation adds a delay of two input samples.
+    """
+
+    def __init__(
+        self, channels: int, *, rate_hz: float, output_rate_hz: int, sections: Floats
+    ) -> None:
+        self._sections = sections
+        self._output_rate_hz = output_rate_hz
+        self._bridge = round(BRIDGE_S * rate_hz)
+        self._state = np.zeros((len(sections), 2, channels))
+        self._levels = np.zeros((2, channels))
+        self._missing = np.full(channels, self._bridge + 1)
+        self._tail = np.zeros((3, channels))
+        self._end_s: int | None = None
+
+    def step(self, end_s: int, rows: Floats) -> Floats:
+        """(samples, channels) of one second in, (channels, output_rate_hz) out."""
+        if self._end_s != end_s - 1:
+            self._missing[:] = self._bridge + 1
+            self._tail[:] = 0
+        self._end_s = end_s
+        filtered = _filter(
+            rows, self._sections, self._state, self._levels, self._missing, self._bridge
+        )
+        return _resample(filtered, self._tail, self._output_rate_hz)
+
+
+@kernel
+def _filter(
+    rows: Floats, sections: Floats, state: Floats, levels: Floats, missing: Ints, bridge: int
+) -> Floats:
+    """Run the sections. `levels` holds each channel's offset and its last value."""
+    filtered = np.empty(rows.shape)
+    for row in range(rows.shape[0]):
+        values = filtered[row]
+        for channel in range(rows.shape[1]):
+            if abs(rows[row, channel]) < 1e12:
+                if missing[channel] > bridge:
+                    levels[0, channel] = rows[row, channel]
+                    state[:, :, channel] = 0
+                missing[channel] = 0
+                levels[1, channel] = rows[row, channel]
+            else:
+                missing[channel] += 1
+            held = missing[channel] <= bridge
+            values[channel] = levels[1, channel] - levels[0, channel] if held else np.nan
+        for section in range(len(sections)):
+            b0, b1, b2, _, a1, a2 = sections[section]
+            first, second = state[section, 0], state[section, 1]
+            for channel in range(len(values)):
+                value = values[channel]
+                result = b0 * value + first[channel]
+                # The tiny term keeps a flat channel's state out of slow denormal numbers.
+                first[channel] = b1 * value - a1 * result + second[channel] + 1e-30
+                second[channel] = b2 * value - a2 * result
+                values[channel] = result
+    return filtered
+
+
+@kernel
+def _resample(rows: Floats, tail: Floats, count: int) -> Floats:
+    """Catmull-Rom interpolation. `tail` carries the last three rows to the next second."""
+    padded = np.concatenate((tail, rows))
+    resampled = np.empty((rows.shape[1], count), np.float32)
+    for sample in range(count):
+        position = sample * len(rows) / count
+        at = int(position)
+        part = position - at
+        for channel in range(rows.shape[1]):
+            a, b = padded[at, channel], padded[at + 1, channel]
+            c, d = padded[at + 2, channel], padded[at + 3, channel]
+            curve = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
+            resampled[channel, sample] = b + 0.5 * part * (c - a + part * curve)
+    tail[:] = padded[-3:]
+    return resampled

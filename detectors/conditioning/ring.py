@@ -1,0 +1,47 @@
+"""The preallocated memory that analyzers, viewers and clips look back into."""
+
+import numpy as np
+
+from detectors.arrays import Floats
+
+
+class RingBuffer:
+    """The newest seconds of some channels. What was never written reads as NaN, not as zero."""
+
+    def __init__(self, labels: tuple[str, ...], *, rate_hz: int, capacity_s: int) -> None:
+        self.labels = labels
+        self.rate_hz = rate_hz
+        self.capacity_s = capacity_s
+        self.end_s: int | None = None
+        self._data = np.full((len(labels), capacity_s * rate_hz), np.nan, np.float32)
+
+    def write(self, end_s: int, samples: Floats) -> None:
+        """Store the second that ends at `end_s`: (channels, rate_hz). Skipped ones become NaN."""
+        if self.end_s is not None:
+            if end_s <= self.end_s:
+                raise ValueError(f"second {end_s} is not after the newest one, {self.end_s}")
+            for skipped in range(max(self.end_s, end_s - self.capacity_s), end_s - 1):
+                self._slot(skipped)[:] = np.nan
+        self._slot(end_s - 1)[:] = samples
+        self.end_s = end_s
+
+    def read(self, start_s: int, end_s: int) -> Floats:
+        """(channels, samples) between two whole seconds, with NaN for what is not held.
+
+        The result may be a view, which later writes change: copy it to keep it.
+        """
+        length = (end_s - start_s) * self.rate_hz
+        newest = start_s if self.end_s is None else self.end_s
+        first, last = max(start_s, newest - self.capacity_s), min(end_s, newest)
+        offset = first % self.capacity_s * self.rate_hz
+        if (first, last) == (start_s, end_s) and offset + length <= self._data.shape[1]:
+            return self._data[:, offset : offset + length]
+        window = np.full((len(self.labels), length), np.nan, np.float32)
+        for second in range(first, last):
+            at = (second - start_s) * self.rate_hz
+            window[:, at : at + self.rate_hz] = self._slot(second)
+        return window
+
+    def _slot(self, start_s: int) -> Floats:
+        offset = start_s % self.capacity_s * self.rate_hz
+        return self._data[:, offset : offset + self.rate_hz]

@@ -1,0 +1,1 @@
+"""The EEG's belief in a seizure."""

@@ -1,0 +1,125 @@
+"""What the pipeline tells its callers. Times are seconds on the pipeline's clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from detectors.fusion import IGNORANCE, Mass
+
+ChannelFault = Literal["missing", "flat", "clipped", "noisy", "scale"]
+SignalState = Literal["absent", "warming_up", "monitoring", "degraded", "blind"]
+EndReason = Literal["resolved", "signal_ended"]
+Modality = Literal["eeg", "ecg"]
+
+Signature = tuple[float, ...]
+"""What an event looked like, for fitting to a patient. Callers store it and hand it back."""
+
+
+@dataclass(frozen=True, slots=True)
+class HeartState:
+    """The ECG's view of the second that ends at `time_s`."""
+
+    time_s: float
+    state: SignalState
+    mass: Mass = IGNORANCE
+    """Already discounted by quality and reliability."""
+    quality: float = 0.0
+    fault: ChannelFault | None = None
+    rate_bpm: float | None = None
+    surge: bool = False
+    """The rate is rising enough to open the EEG gate."""
+    surge_onset_s: float | None = None
+    beats_s: tuple[float, ...] = ()
+    """R peaks that were confirmed in this second. They may lie in the one before."""
+
+
+@dataclass(frozen=True, slots=True)
+class CardiacFindings:
+    """The heart around an event. None means that it could not be measured."""
+
+    baseline_bpm: float | None = None
+    peak_bpm: float | None = None
+    lowest_bpm: float | None = None
+    longest_pause_s: float | None = None
+    pr_ms: float | None = None
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    wave_opinion: float | None = None
+    """The thesis's six-feature classifier, from 0 to 1."""
+    flags: tuple[Literal["rate_rise", "slow_rate", "pause", "long_qtc"], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class BrainState:
+    """The EEG's view of the second that ends at `time_s`."""
+
+    time_s: float
+    state: SignalState
+    mass: Mass = IGNORANCE
+    """Already discounted by quality and reliability."""
+    quality: float = 0.0
+    """The share of derivations that are usable."""
+    faults: Mapping[str, ChannelFault] = field(default_factory=dict)
+    """By input label, for this second alone: callers debounce."""
+    coastline: float | None = None
+    """The highest ratio of a derivation's coastline to its background."""
+    gate_open: bool = False
+    channels: tuple[str, ...] = ()
+    """The derivations that look most like a seizure, strongest first."""
+    opinions: Mapping[str, float] = field(default_factory=dict)
+    """Each analyzer's own view from 0 to 1. Empty while the gate is shut."""
+    suppressed: bool = False
+    """The EEG is alive but of very low energy."""
+    errors: tuple[str, ...] = ()
+    """Analyzers that failed in this second, each with its cause."""
+
+    @property
+    def usable(self) -> bool:
+        return self.mass != IGNORANCE
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """Why an episode was raised."""
+
+    eeg: Mass = IGNORANCE
+    ecg: Mass = IGNORANCE
+    opinions: Mapping[str, float] = field(default_factory=dict)
+    cardiac: CardiacFindings | None = None
+    band_energies: tuple[float, ...] = ()
+    """Wavelet energies of the leading derivation, for the pattern library."""
+    signature: Signature = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    """A seizure as it is known so far. Later copies with the same `number` replace it."""
+
+    number: int
+    source: Modality
+    """`ecg` when the heart alone raised it, because no usable EEG was there."""
+    onset_s: float
+    detected_s: float
+    belief: float
+    """The peak so far. Plausibility and conflict are of the same second."""
+    plausibility: float
+    conflict: float
+    channels: tuple[str, ...] = ()
+    evidence: Evidence = field(default_factory=Evidence)
+    end_s: float | None = None
+    end_reason: EndReason | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """All that is known about the second that ends at `time_s`."""
+
+    time_s: float
+    fused: Mass
+    conflict: float
+    eeg: BrainState
+    ecg: HeartState
+    seizing: bool
+    """An episode is open."""
+    episodes: tuple[Episode, ...] = ()
+    """Episodes that began, ended or gained evidence in this second."""

@@ -1,0 +1,1 @@
+"""Fitting, the model format and the shipped model."""
