@@ -1,29 +1,54 @@
 """Causal filtering and resampling, one second at a time, with carried state."""
 
-from functools import lru_cache
+import math
 
 import numpy as np
-from scipy import signal
 
 from detectors.arrays import Floats, Ints, kernel
 
 MAINS_HZ = (50.0, 60.0)
+NOTCH_WIDTH_HZ = 4.0
 BRIDGE_S = 0.3
 """A dropout this short holds the last value, so that a lost packet doesn't blind a window."""
 
 
-@lru_cache(maxsize=64)
+def butterworth(order: int, cutoff_hz: float, rate_hz: float, *, high_pass: bool = False) -> Floats:
+    """Second-order sections of an even order, as `scipy.signal.butter` designs them.
+
+    Importing that module takes longer than all the rest of the start-up.
+    """
+    warped = math.tan(math.pi * cutoff_hz / rate_hz)
+    zeros = np.array([1, -2, 1]) if high_pass else np.array([1, 2, 1]) * warped**2
+    dampings = [2 * math.sin(math.pi * (2 * pair + 1) / (2 * order)) for pair in range(order // 2)]
+    return np.array([_section(zeros, warped, damping) for damping in reversed(dampings)])
+
+
+def _notch(centre_hz: float, rate_hz: float) -> Floats:
+    warped = math.tan(math.pi * centre_hz / rate_hz)
+    zeros = np.array([1 + warped**2, 2 * (warped**2 - 1), 1 + warped**2])
+    damping = math.tan(math.pi * NOTCH_WIDTH_HZ / rate_hz) * (1 + warped**2) / warped
+    return _section(zeros, warped, damping)[None]
+
+
+def _section(zeros: Floats, warped: float, damping: float) -> Floats:
+    """The bilinear transform of a pair of poles, over the given numerator."""
+    square, middle = warped**2, damping * warped
+    poles = np.array([1 + middle + square, 2 * (square - 1), 1 - middle + square])
+    section: Floats = np.concatenate([zeros, poles]) / poles[0]
+    return section
+
+
 def band_pass(rate_hz: float, low_hz: float, high_hz: float, *, order: int = 4) -> Floats:
     """Second-order sections for a band, with notches for both mains frequencies.
 
     A low rate folds mains down. Its alias gets the notch, unless that lies among the rhythms.
     """
-    sections = [signal.butter(2, low_hz, "highpass", fs=rate_hz, output="sos")]
+    sections = [butterworth(2, low_hz, rate_hz, high_pass=True)]
     for mains_hz in MAINS_HZ:
         alias_hz = abs(mains_hz - round(mains_hz / rate_hz) * rate_hz)
         if 30 < alias_hz < 0.49 * rate_hz:
-            sections.append(np.concatenate(signal.iirnotch(alias_hz, 12, fs=rate_hz))[None])
-    sections.append(signal.butter(order, min(high_hz, 0.45 * rate_hz), fs=rate_hz, output="sos"))
+            sections.append(_notch(alias_hz, rate_hz))
+    sections.append(butterworth(order, min(high_hz, 0.45 * rate_hz), rate_hz))
     return np.concatenate(sections)
 
 
