@@ -8,6 +8,10 @@ from detectors.arrays import Floats
 from detectors.conditioning.layout import Channel
 
 
+PIECE_VALUES = 1 << 19
+"""About how many values a reader puts in a piece: 4 MB, or 90 s of a full montage."""
+
+
 class RecordingError(ValueError):
     """A file that cannot be read. The message names the cause and the remedy."""
 

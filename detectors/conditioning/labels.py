@@ -4,6 +4,7 @@ import re
 from typing import Literal
 
 Kind = Literal["eeg", "ecg", "other"]
+UNITS = ("V", "mV", "uV", "nV")
 
 _NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ELECTRODE = re.compile(r"(FP|AF|FT|FC|TP|CP|PO|SP|F|T|C|P|O|I|A|M|N)(Z|\d{1,2})H?")

@@ -1,0 +1,1 @@
+"""Scoring a whole recording through the bedside pipeline."""

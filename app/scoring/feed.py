@@ -1,0 +1,22 @@
+"""Plays a recording through a pipeline, as fast as it goes."""
+
+from collections.abc import Iterator
+
+from app.recordings.recording import Recording
+from app.recordings.selection import Selection, select_streams, slices
+from detectors.findings import Decision
+from detectors.pipeline import Pipeline
+
+
+def feed(
+    recording: Recording, pipeline: Pipeline, selection: Selection | None = None
+) -> Iterator[Decision]:
+    """Open the chosen streams and push all their samples. The caller then calls `finish`.
+
+    Raises RecordingError if the recording cannot be read, or has nothing to analyse.
+    """
+    selection = selection or select_streams(recording)
+    for chosen in selection.streams:
+        pipeline.open(chosen.stream.name, chosen.layout)
+    for piece in slices(recording, selection):
+        yield from pipeline.push(piece.stream, piece.start_s, piece.samples)
