@@ -1,0 +1,242 @@
+"""Places a source's chunks on the pipeline's clock, which never runs back.
+
+Counting samples says where a chunk belongs, and its timestamp checks that count. The difference
+is the *error*, in whole samples. A large, sudden error is a step, and is followed at once. A small
+one may only be timestamps that come in bunches, so it is followed when it has lasted through a
+whole window. Windows are counted in samples, so exact timestamps give the same result however the
+stream is cut into chunks.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from app.ingest.feed import IngestError
+from detectors.conditioning.seconds import MAX_SLIP_S
+from ictal.streams import ChunkError, StreamDescription, check_time
+
+SUDDEN_S = 3.5
+"""Bunched timestamps are up to about 3 s off. More than this, from one chunk on, is a step."""
+WINDOW_S = 5.0
+"""Longer than a bunch, so that each window holds a timestamp that is right."""
+STEP_S = 0.25
+"""A lasting error of this size is a step. A smaller one is drift, and is nudged away."""
+DEADBAND_S = 0.02
+"""A lasting error below this is not worth a nudge."""
+RATE_WINDOWS = 5
+"""Windows through which the error must outrun the nudges before the rate is called wrong."""
+_REMEMBERED_SHIFTS = 2048
+"""Hours' worth, even with a shift in every window."""
+
+
+class Span(NamedTuple):
+    """The chunk's `samples[first:stop]` begin at `start_s` on the pipeline's clock."""
+
+    start_s: float
+    first: int
+    stop: int
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something to report. A `gap` is lost samples or a clock that stepped forward."""
+
+    kind: Literal["gap", "step_back", "wrong_rate"]
+    size_s: float
+    message: str
+
+
+class Placement(NamedTuple):
+    spans: list[Span]
+    """Push these in order. Usually one; none if every sample was received before."""
+    repeated: int
+    """Leading samples that were received before."""
+    notices: list[Notice]
+
+
+class StreamClock:
+    """Keep one per stream of an admission, and call `begin` at each connection.
+
+    `origin` is the Unix time, on the source's clock, of second 0 on the pipeline's. A bed's
+    streams share one. If it is None, the first chunk sets it.
+    """
+
+    def __init__(self, origin: float | None = None) -> None:
+        self.origin = origin
+        self.next_index: int | None = None
+        self.end_s = -math.inf
+        """Where the last placed sample ends."""
+        self.measured_rate_hz: float | None = None
+        """Set while the rate is plainly not the declared one."""
+        self._source_id: str | None = None
+        self._rate_hz = math.nan
+        self._window = 0
+        self._base_s: float | None = None
+        self._position = 0
+        self._shifts = deque([(-math.inf, 0.0)], maxlen=_REMEMBERED_SHIFTS)
+        """(from_s, shift_s): from there on the pipeline's clock is that far ahead."""
+        self._connecting = True
+        self._last_chunk = (0, -math.inf)
+        """Its first index, and the time of its middle."""
+        self._error = self._corrected = self._counted = 0
+        self._low, self._high = math.inf, -math.inf
+        self._history: deque[tuple[float, float]] = deque(maxlen=RATE_WINDOWS)
+
+    def begin(self, description: StreamDescription, *, not_before_s: float = -math.inf) -> None:
+        """A connection starts. `not_before_s` is the end of a stream that this one replaces."""
+        if description.rate_hz != self._rate_hz or not_before_s > self.end_s:
+            self.end_s = max(self.end_s, not_before_s)
+            self._base_s, self._position, self.next_index = None, 0, None
+        elif description.source_id is None or description.source_id != self._source_id:
+            self.next_index = None
+        if self.next_index is None:
+            self.measured_rate_hz = None
+        self._source_id, self._rate_hz = description.source_id, description.rate_hz
+        self._window = round(max(WINDOW_S, 4 * (description.chunk_s or 0)) * self._rate_hz)
+        self._connecting = True
+
+    def place(self, time: float, index: int | None, count: int) -> Placement:
+        """Place a chunk of `count` samples. Raises IngestError, with nothing changed."""
+        try:
+            check_time(time)
+        except ChunkError as error:
+            raise IngestError("bad_chunk", str(error)) from None
+        repeated = self._count_repeated(time, index, count)
+        placement = Placement([], repeated, [])
+        if repeated == count:
+            return placement
+        counted = index is not None and self.next_index is not None
+        expected = self.next_index or 0
+        index = expected if index is None else index
+        self._locate(
+            time + repeated / self._rate_hz,
+            lost=index - expected if counted else 0,
+            trust_time=self._connecting and not (counted and index + repeated >= expected),
+            notices=placement.notices,
+        )
+        self._connecting = False
+        self._last_chunk = (index, time + count / self._rate_hz / 2)
+        self.next_index = index + count
+        self._advance(repeated, count, placement)
+        return placement
+
+    def source_time(self, time_s: float, *, not_before: float = -math.inf) -> float:
+        """A moment of the pipeline as Unix time on the source's clock.
+
+        Give an event's onset as `not_before` for its later moments: the source's clock may have
+        stepped back between them.
+        """
+        shift_s = next(
+            (shift_s for from_s, shift_s in reversed(self._shifts) if from_s < time_s),
+            self._shifts[0][1],
+        )
+        return max(not_before, (self.origin or 0.0) + time_s - shift_s)
+
+    def _count_repeated(self, time: float, index: int | None, count: int) -> int:
+        if index is None or self.next_index is None or index >= self.next_index:
+            return 0
+        last_index, last_middle = self._last_chunk
+        if index <= last_index and time > last_middle:
+            return 0  # An old index at a new time: the counter restarted or wrapped.
+        return min(count, self.next_index - index)
+
+    def _locate(self, time: float, *, lost: int, trust_time: bool, notices: list[Notice]) -> None:
+        """Measure the error of the next sample, and follow it now if it is beyond doubt."""
+        if self.origin is None:
+            self.origin = time
+        time_s = time - self.origin + self._shifts[-1][1]
+        if self._base_s is None:
+            self._base_s = self.end_s if math.isfinite(self.end_s) else time_s
+        # Rounding just off the half keeps float noise from deciding a gap of half a sample.
+        error = math.floor((time_s - self._base_s) * self._rate_hz + 0.51) - self._position
+        sudden = SUDDEN_S * self._rate_hz
+        if lost > 0 and abs(error - lost - self._error) <= sudden:
+            self._step(lost, notices)
+            error -= lost
+        if trust_time or min(abs(error), abs(error - self._error)) > sudden:
+            self._step(error, notices)
+            error = self._counted = 0
+            self._low, self._high = math.inf, -math.inf
+            self._history.clear()
+        self._error = error
+
+    def _advance(self, first: int, count: int, placement: Placement) -> None:
+        assert self._base_s is not None
+        spans, joined = placement.spans, False
+        while first < count:
+            taken = min(count - first, max(1, self._window - self._counted))
+            if joined:
+                spans[-1] = spans[-1]._replace(stop=first + taken)
+            else:
+                start_s = self._base_s + self._position / self._rate_hz
+                spans.append(Span(start_s, first, first + taken))
+            first += taken
+            self._counted += taken
+            self._position = position = self._position + taken
+            self.end_s = max(self.end_s, self._base_s + position / self._rate_hz)
+            self._low, self._high = min(self._low, self._error), max(self._high, self._error)
+            if self._counted >= self._window:
+                self._close_window(placement.notices)
+            joined = self._position == position
+
+    def _close_window(self, notices: list[Notice]) -> None:
+        """Follow the part of the error that lasted through the window."""
+        lasting = int(max(self._low, 0) + min(self._high, 0))
+        jitter = self._high - self._low
+        self._history.append((self._low + self._corrected, jitter))
+        self._judge_rate(notices)
+        if self.measured_rate_hz is not None:
+            # Gaps every few seconds would blind the analysis, so only the times follow.
+            correction = self._error
+            self._shift(-correction)
+        elif abs(lasting) > max(STEP_S * self._rate_hz, jitter):
+            correction = lasting
+            self._step(correction, notices)
+        elif abs(lasting) > max(DEADBAND_S * self._rate_hz, jitter / 2):
+            correction = max(-self._max_nudge, min(self._max_nudge, lasting))
+            self._position += correction
+        else:
+            correction = 0
+        self._error -= correction
+        self._corrected += correction
+        self._counted, self._low, self._high = 0, math.inf, -math.inf
+
+    def _judge_rate(self, notices: list[Notice]) -> None:
+        if len(self._history) < RATE_WINDOWS:
+            return
+        errors, jitters = zip(*self._history, strict=True)
+        gains = [after - before for before, after in pairwise(errors)]
+        steady = min(gains) > self._max_nudge or max(gains) < -self._max_nudge
+        if not steady or abs(sum(gains)) <= 2 * max(jitters):
+            self.measured_rate_hz = None
+            return
+        known = self.measured_rate_hz is not None
+        stretch = max(1e-3, 1 + sum(gains) / len(gains) / self._window)
+        self.measured_rate_hz = self._rate_hz / stretch
+        if not known:
+            message = (
+                f"the timestamps give {self.measured_rate_hz:.4g} samples a second, "
+                f"but {self._rate_hz:g} Hz was declared; correct the rate or the timestamps"
+            )
+            notices.append(Notice("wrong_rate", 0.0, message))
+
+    def _step(self, samples: int, notices: list[Notice]) -> None:
+        size_s = abs(samples) / self._rate_hz
+        if samples > 0:
+            self._position += samples
+            message = f"{size_s:.3f} s are missing: samples were lost, or the clock stepped forward"
+            notices.append(Notice("gap", size_s, message))
+        elif samples < 0:
+            self._shift(-samples)
+            if size_s >= STEP_S:
+                message = f"the source's clock stepped back by {size_s:.3f} s"
+                notices.append(Notice("step_back", size_s, message))
+
+    def _shift(self, samples: int) -> None:
+        self._shifts.append((self.end_s, self._shifts[-1][1] + samples / self._rate_hz))
+
+    @property
+    def _max_nudge(self) -> int:
+        return max(1, math.floor(MAX_SLIP_S * self._rate_hz))

@@ -1,0 +1,74 @@
+"""What a source of signals needs from the ward."""
+
+from collections.abc import Sequence
+from typing import Literal, Protocol
+
+from detectors.conditioning.layout import Channel, Layout
+from ictal.streams import Ack, ChannelReading, Chunk, StreamDescription
+
+__all__ = ["Beds", "Chunk", "Feed", "IngestError", "Transport", "channels_of", "readings_of"]
+
+Transport = Literal["websocket", "lsl"]
+
+
+class IngestError(Exception):
+    """A refusal that is passed on to the sender. `retry` says that the same may work later."""
+
+    def __init__(self, code: str, message: str, *, retry: bool = False) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+        self.retry = retry
+
+
+class Feed(Protocol):
+    """One connection of one stream to a bed. Its source always calls `close`, once."""
+
+    @property
+    def layout(self) -> Layout:
+        """How the channels were understood, with warnings."""
+
+    @property
+    def next_index(self) -> int | None:
+        """The index after the last sample received from this `source_id`, if there was one."""
+
+    async def send(self, chunk: Chunk) -> None:
+        """Take a chunk of at least one sample, waiting while the bed's queue is full.
+
+        The samples are the feed's to keep. IngestError drops this chunk alone. May be cancelled.
+        """
+
+    async def flush(self) -> Ack:
+        """Wait until all that was sent is analysed and its alerts are stored."""
+
+    async def close(self, planned: bool) -> None:
+        """The source is gone. What it sent is still analysed. Harmless after `ended`."""
+
+    async def ended(self) -> IngestError:
+        """Wait until the ward ends this connection, and return why.
+
+        It does so when a reconnection replaces it, on discharge, and (with `retry`) at shutdown.
+        """
+
+
+class Beds(Protocol):
+    async def connect(
+        self, bed: str, description: StreamDescription, *, transport: Transport
+    ) -> Feed:
+        """Open a stream. Raises IngestError, with nothing changed, if it is refused."""
+
+
+def channels_of(description: StreamDescription) -> list[Channel]:
+    return [Channel(one.label, one.unit, one.kind) for one in description.channels]
+
+
+def readings_of(layout: Layout) -> Sequence[ChannelReading]:
+    return [
+        ChannelReading(
+            label=one.label,
+            kind=one.kind,
+            used=one.used,
+            microvolts_per_unit=one.microvolts_per_unit,
+        )
+        for one in layout.inputs
+    ]

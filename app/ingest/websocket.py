@@ -1,0 +1,150 @@
+"""The ingest protocol on one WebSocket: a description, then chunks, flushes and an end."""
+
+import asyncio
+import json
+from contextlib import suppress
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from starlette import status
+from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
+
+from app.ingest.feed import Beds, Chunk, Feed, IngestError, readings_of
+from ictal.streams import (
+    ChunkError,
+    ErrorMessage,
+    Ready,
+    StreamDescription,
+    chunk_from_json,
+    decode_chunk,
+)
+
+DESCRIPTION_TIMEOUT_S = 30.0
+"""A connection that says nothing must not hold its place for ever."""
+_LISTED_PROBLEMS = 5
+
+
+async def serve_stream(websocket: WebSocket, bed: str, beds: Beds) -> None:
+    """Run the protocol until either side ends it. Accepts the socket if that is still to do."""
+    if websocket.application_state is WebSocketState.CONNECTING:
+        await websocket.accept()
+    with suppress(WebSocketDisconnect):
+        try:
+            description = await _read_description(websocket)
+            feed = await beds.connect(bed, description, transport="websocket")
+            await _Connection(websocket, feed).run(bed, description)
+        except IngestError as error:
+            await _say(websocket, ErrorMessage(code=error.code, message=error.message))
+            retry, refuse = status.WS_1013_TRY_AGAIN_LATER, status.WS_1008_POLICY_VIOLATION
+            await _close(websocket, retry if error.retry else refuse)
+        else:
+            await _close(websocket, status.WS_1000_NORMAL_CLOSURE)
+
+
+class _Connection:
+    def __init__(self, websocket: WebSocket, feed: Feed) -> None:
+        self._websocket = websocket
+        self._feed = feed
+        self._planned = False
+
+    async def run(self, bed: str, description: StreamDescription) -> None:
+        """Return after a planned end. Raises IngestError if the ward ends the connection."""
+        reading = asyncio.create_task(self._read(bed, description))
+        ended = asyncio.create_task(self._feed.ended())
+        try:
+            await asyncio.wait((reading, ended), return_when=asyncio.FIRST_COMPLETED)
+            if not reading.done():
+                raise ended.result()
+            reading.result()
+        finally:
+            reading.cancel()
+            ended.cancel()
+            await self._feed.close(self._planned)
+
+    async def _read(self, bed: str, description: StreamDescription) -> None:
+        ready = Ready(
+            bed=bed,
+            stream=description.stream,
+            rate_hz=description.rate_hz,
+            channels=tuple(readings_of(self._feed.layout)),
+            warnings=self._feed.layout.warnings,
+            next_index=self._feed.next_index,
+        )
+        await _say(self._websocket, ready)
+        channels = len(description.channels)
+        while not self._planned:
+            message = await _receive(self._websocket)
+            try:
+                if isinstance(message, bytes):
+                    await self._take(decode_chunk(message, channels))
+                else:
+                    await self._obey(_parse(message, "bad_chunk"), channels)
+            except ChunkError as error:
+                await _say(self._websocket, ErrorMessage(code="bad_chunk", message=str(error)))
+            except IngestError as error:
+                await _say(self._websocket, ErrorMessage(code=error.code, message=error.message))
+
+    async def _obey(self, message: dict[str, Any], channels: int) -> None:
+        kind = message.get("type")
+        if kind == "flush":
+            await _say(self._websocket, await self._feed.flush())
+        elif kind == "end":
+            self._planned = True
+        elif kind is None or "samples" in message:
+            await self._take(chunk_from_json(message, channels))
+        else:
+            raise IngestError(
+                "bad_message", f'the type {kind!r:.40} is unknown; send a chunk, "flush" or "end"'
+            )
+
+    async def _take(self, chunk: Chunk) -> None:
+        if len(chunk.samples):
+            await self._feed.send(chunk)
+
+
+async def _read_description(websocket: WebSocket) -> StreamDescription:
+    code = "bad_description"
+    try:
+        async with asyncio.timeout(DESCRIPTION_TIMEOUT_S):
+            message = await _receive(websocket)
+    except TimeoutError:
+        raise IngestError(code, f"no description came in {DESCRIPTION_TIMEOUT_S:g} s") from None
+    if isinstance(message, bytes):
+        raise IngestError(code, "the first message must be text: the stream's description in JSON")
+    try:
+        return StreamDescription.model_validate(_parse(message, code))
+    except ValidationError as error:
+        problems = [
+            f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}"
+            for problem in error.errors()[:_LISTED_PROBLEMS]
+        ]
+        raise IngestError(code, f"the description is not valid: {'; '.join(problems)}") from None
+
+
+def _parse(text: str, code: str) -> dict[str, Any]:
+    try:
+        message = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise IngestError(code, f"the message is not valid JSON: {error}") from None
+    if not isinstance(message, dict):
+        raise IngestError(code, "a text message must be a JSON object")
+    return message
+
+
+async def _receive(websocket: WebSocket) -> bytes | str:
+    message = await websocket.receive()
+    if message["type"] == "websocket.disconnect":
+        raise WebSocketDisconnect(message.get("code", status.WS_1006_ABNORMAL_CLOSURE))
+    data: bytes | None = message.get("bytes")
+    return message.get("text") or "" if data is None else data
+
+
+async def _say(websocket: WebSocket, message: BaseModel) -> None:
+    """A sender that has left needs no answer, but what it sent before is still to be read."""
+    with suppress(WebSocketDisconnect, RuntimeError):
+        await websocket.send_text(message.model_dump_json())
+
+
+async def _close(websocket: WebSocket, code: int) -> None:
+    with suppress(WebSocketDisconnect, RuntimeError):
+        await websocket.close(code)

@@ -1,0 +1,1 @@
+"""Stream to an Ictal service, score recordings with it, and follow its alerts."""
