@@ -1,0 +1,1 @@
+"""Offline experiments that reproduce the four papers."""
