@@ -1,0 +1,1 @@
+"""Beats, their quality, wave measures and the ECG belief."""
