@@ -1,0 +1,292 @@
+"""What the service says about alerts and beds, over REST and its sockets.
+
+Readers ignore fields that they don't know. Words such as `kind` and `state` are plain strings,
+since a later release may add values.
+"""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Priority = Literal["high", "medium", "low"]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="ignore", use_attribute_docstrings=True)
+
+
+class Belief(_Message):
+    """The evidence for a seizure, and how far "don't know" could take it."""
+
+    belief: float = 0.0
+    plausibility: float = 1.0
+
+
+class Cardiac(_Message):
+    """The heart around a seizure. Null means that it could not be measured."""
+
+    baseline_bpm: float | None = None
+    peak_bpm: float | None = None
+    lowest_bpm: float | None = None
+    longest_pause_s: float | None = None
+    pr_ms: float | None = None
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    wave_opinion: float | None = None
+    flags: tuple[str, ...] = ()
+    """Any of `rate_rise`, `slow_rate`, `pause` and `long_qtc`."""
+
+
+class Masses(_Message):
+    """One modality's Dempster-Shafer masses, which sum to 1."""
+
+    seizure: float = 0.0
+    no_seizure: float = 0.0
+    unknown: float = 1.0
+
+
+class Evidence(_Message):
+    """Why a seizure alert was raised, at its most certain second."""
+
+    eeg: Masses = Masses()
+    ecg: Masses = Masses()
+    conflict: float = 0.0
+    opinions: dict[str, float] = {}
+    """Each analyzer's own view, from 0 to 1."""
+    cardiac: Cardiac | None = None
+
+
+class Review(_Message):
+    verdict: Literal["confirmed", "rejected"]
+    seizure_type: str | None = None
+    note: str | None = None
+    by: str
+    at: datetime
+
+
+class Alert(_Message):
+    """One alarm condition and the state of its signal. Keep alerts by `id`."""
+
+    id: str
+    bed: str | None = None
+    admission_id: str | None = None
+    kind: str
+    priority: Priority
+    message: str = ""
+    state: str = "active"
+    """`active`, `acknowledged` (the condition goes on), `latched` (it has ended, but nobody has
+    acknowledged it) or `closed`."""
+    sounding: bool = False
+    """Whether a ward screen should make a sound for it now."""
+    silenced_until: datetime | None = None
+    escalation: int = 0
+    """How many times it has escalated because nobody acknowledged it."""
+    escalated_at: datetime | None = None
+    onset: datetime | None = None
+    detected_at: datetime | None = None
+    ended_at: datetime | None = None
+    end_reason: str | None = None
+    """`resolved`, `signal_ended`, `clinician` or `superseded`."""
+    raised_at: datetime
+    acknowledged_at: datetime | None = None
+    acknowledged_by: str | None = None
+    source: str | None = None
+    """What found a seizure: `eeg`, `ecg` or `clinician`."""
+    belief: float | None = None
+    plausibility: float | None = None
+    channels: tuple[str, ...] = ()
+    stream: str | None = None
+    """The stream that a technical alert is about."""
+    seizure_id: str | None = None
+    """The seizure that a `prolonged_seizure` or `possible_status` escalates."""
+    evidence: Evidence | None = None
+    review: Review | None = None
+    simulated: bool = False
+    revision: int = 1
+    """Grows with each change, so that of two copies the newer is known."""
+    saved: bool = True
+    """False while the database has not taken this revision."""
+
+
+class AlertPage(_Message):
+    alerts: tuple[Alert, ...]
+    next: str | None = None
+    """Pass it as `cursor` for the next page."""
+
+
+class AlertEvent(_Message):
+    type: Literal["alert"] = "alert"
+    seq: int | None
+    """Null if it could not be stored yet. It comes again with a number."""
+    alert: Alert
+
+
+class Snapshot(_Message):
+    """Every alert that is not closed, as of `seq`. It replaces what the client held."""
+
+    type: Literal["snapshot"] = "snapshot"
+    log_id: str
+    seq: int
+    alerts: tuple[Alert, ...]
+
+
+class Heartbeat(_Message):
+    type: Literal["heartbeat"] = "heartbeat"
+    log_id: str
+    seq: int
+    time: datetime | None = None
+
+
+Event = AlertEvent | Snapshot | Heartbeat
+
+
+class Admission(_Message):
+    """One patient's stay in a bed."""
+
+    id: str
+    bed: str
+    admitted_at: datetime
+    discharged_at: datetime | None = None
+    age_years: float | None = None
+    sex: str | None = None
+    location: str | None = None
+
+
+class ChannelOverride(_Message):
+    """Corrects how the channel with this label is read. The kind `other` leaves it out."""
+
+    label: str
+    kind: Literal["eeg", "ecg", "other"] | None = None
+    unit: str | None = None
+
+
+class BedSettings(_Message):
+    sensitivity: Literal["low", "normal", "high"] = "normal"
+    adaptation: bool = True
+    """Whether this admission's reviews adapt the detector."""
+    channels: tuple[ChannelOverride, ...] = ()
+
+
+class BedChannel(_Message):
+    label: str
+    unit: str = ""
+    kind: str
+    used: bool
+
+
+class BedStream(_Message):
+    name: str
+    state: str
+    """`live`, `lost` or `stopped`."""
+    rate_hz: float | None = None
+    channels: tuple[BedChannel, ...] = ()
+    warnings: tuple[str, ...] = ()
+    gaps: int = 0
+    clock_steps: int = 0
+    clock_offset_s: float | None = None
+    """The signal's clock less the server's."""
+
+
+class SignalQuality(_Message):
+    eeg: float | None = None
+    """From 0 to 1. Null without that signal."""
+    ecg: float | None = None
+    faults: dict[str, str] = {}
+    """By channel: `missing`, `flat`, `clipped`, `noisy` or `scale`."""
+
+
+class Burden(_Message):
+    """Seizures in the last hour, or since admission if that is shorter."""
+
+    window_s: float = 0.0
+    seizures: int = 0
+    seizure_s: float = 0.0
+    seizure_share: float = 0.0
+    monitored_share: float = 0.0
+    """The share of the window with usable EEG. The rest is unknown, not seizure-free."""
+
+
+class Second(_Message):
+    """The decision on the second that ends at `time`, on the signal's clock."""
+
+    time: datetime
+    fused: Belief
+    eeg: Belief
+    ecg: Belief
+    conflict: float = 0.0
+    coastline: float | None = None
+    """The highest ratio of a channel's coastline to its background."""
+    gate_open: bool = False
+    seizing: bool = False
+    heart_rate_bpm: float | None = None
+
+
+class Bed(_Message):
+    bed: str
+    state: str
+    """`monitoring`, `warming_up`, `degraded`, `blind`, `waiting` (for a first stream), `stopped`,
+    `standby` or `discharged`."""
+    admission_id: str | None = None
+    admission: Admission | None = None
+    simulated: bool = False
+    seizing: bool = False
+    suppressed: bool = False
+    """The EEG is alive but has been of very low energy for some time."""
+    paused_until: datetime | None = None
+    streams: tuple[BedStream, ...] = ()
+    lsl: tuple[str, ...] = ()
+    """The LSL streams that are attached to it."""
+    quality: SignalQuality = SignalQuality()
+    latest: Second | None = None
+    """Null whenever no current signal is being analysed."""
+    lag_s: float = 0.0
+    clocks_disagree: bool = False
+    burden: Burden = Burden()
+    settings: BedSettings = BedSettings()
+    adapted_reviews: int = 0
+    """How many reviews the detector is adapted to."""
+
+
+class BedList(_Message):
+    beds: tuple[Bed, ...]
+
+
+class Traces(_Message):
+    """One second of some channels."""
+
+    labels: tuple[str, ...]
+    rate_hz: int
+    microvolts_per_count: float
+    data: str
+    """Base64 of little-endian int16, one channel after another. -32768 is a missing sample."""
+
+
+class LiveFrame(Second):
+    type: Literal["frame"] = "frame"
+    bed: str
+    admission_id: str
+    beats_s: tuple[float, ...] = ()
+    """R peaks, in seconds from `time`, so they are negative."""
+    channels: tuple[str, ...] = ()
+    """The channels that look most like a seizure, strongest first."""
+    eeg_traces: Traces | None = None
+    """Null without that signal, and while the service is overloaded."""
+    ecg_traces: Traces | None = None
+
+
+class BedStatus(_Message):
+    """Sent each second on a bed's live socket, with or without signal."""
+
+    type: Literal["bed"] = "bed"
+    bed: Bed
+
+
+class WardFrame(_Message):
+    """Sent each second on the ward's live socket."""
+
+    type: Literal["ward"] = "ward"
+    time: datetime
+    beds: tuple[Bed, ...]
+    frames: tuple[LiveFrame, ...] = ()
+    """The light frames since the message before, oldest first."""
