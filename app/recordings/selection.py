@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from app.recordings.recording import Piece, Recording, RecordingError, Stream
-from detectors.conditioning.labels import Kind, kind_of
+from detectors.conditioning.labels import Kind
 from detectors.conditioning.layout import (
     MAX_CHANNELS,
     MAX_RATE_HZ,
     MIN_RATE_HZ,
-    Channel,
     Layout,
     LayoutError,
+    kinds_of,
     understand,
 )
 
@@ -110,7 +110,7 @@ def _cut(piece: Piece, rate_hz: float, slice_s: float) -> Iterator[tuple[int, Pi
 
 
 def _kinds(stream: Stream) -> list[Kind]:
-    return [channel.kind or kind_of(channel.label) for channel in stream.channels]
+    return kinds_of(stream.channels)
 
 
 def _choose(stream: Stream, wanted: set[Kind]) -> Chosen:
@@ -118,7 +118,8 @@ def _choose(stream: Stream, wanted: set[Kind]) -> Chosen:
     by_need = sorted(range(len(kinds)), key=lambda at: ("ecg", "eeg", "other").index(kinds[at]))
     columns = tuple(sorted(by_need[:MAX_CHANNELS]))
     channels = tuple(
-        Channel(stream.channels[at].label, stream.channels[at].unit, kinds[at]) for at in columns
+        stream.channels[at] if "eeg" in wanted else replace(stream.channels[at], kind=kinds[at])
+        for at in columns
     )
     try:
         layout = understand(channels, stream.rate_hz)

@@ -5,40 +5,91 @@ from typing import Literal
 
 Kind = Literal["eeg", "ecg", "other"]
 UNITS = ("V", "mV", "uV", "nV")
+EARS = frozenset({"A1", "A2", "M1", "M2"})
 
 _NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_ELECTRODE = re.compile(r"(FP|AF|FT|FC|TP|CP|PO|SP|F|T|C|P|O|I|A|M|N)(Z|\d{1,2})H?")
-_REFERENCES = {"REF", "AVG", "AV", "AVE", "AR", "LE", "CAR", "CS2", "G2", "A1", "A2", "M1", "M2"}
-_ECG = re.compile(r"E[CK]G|^(MLI{1,3}|I{1,3}|AV[RLF]|V[1-6])$")
-_AUXILIARY = re.compile(
-    r"EOG|EMG|RESP|AUX|ACC|GYRO|STATUS|STIM|TRIG|MARK|EVENT|PHOTIC|S[AP]O2|PULSE|PLETH|TEMP|VNS"
-    r"|ANNOTATION|^(HR|LOC|ROC|DC\d*|-+\d*|\.)$"
+_SITE = (
+    r"(?:(?:AFP|AFF|FFC|FFT|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|AF|FT|FC|TP|CP|PO|F|P|T)(?:Z|10|[1-9])"
+    r"|C[Z1-6]|O(?:Z|10|[129])|(?:FP|OI|I)[Z12]|(?:SP|A|M)[12]|NZ)H?"
 )
-_MICROVOLTS = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0}
-_MICROVOLTS |= {"nv": 1e-3, "nanovolt": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
+_ELECTRODE = re.compile(_SITE)
+_JOINED = re.compile(f"({_SITE})({_SITE})")
+_PREFIX = re.compile(r"^(?:(?:CH(?:AN(?:NEL)?)?)? ?\d+ )?(?:(?:EEG|POL|RAW) ?)*")
+_NOT_EEG = r"|".join(
+    (
+        r"EOG|EMG|PPG|S[AP]O2|CO2|ANNOTATION|TRIG|PHOTIC|PLETH|GYRO|SNORE|FLOW|QUALITY|IMPEDANCE",
+        r"\b(?:RESP|AUX|ACCEL|STATUS|STIM|MARK|EVENT|PULSE|THOR|ABD|CHEST|CHIN|NASAL|THERM|BATT"
+        r"|COUNTER|ERGO?|TEMPERATURE|POSITION|LIGHT|SOUND|ANALOG|DIGITAL|TIME|PACK[EA]|BURST|SUPPR"
+        r"|INTERPOLAT|HEADBAND|PRESS|EYE|[CE]PAP|OXI)",
+        r"\b(?:ACC[XYZ]?|MAG[XYZ]?|TEMP|STI|DIG|DC|HR|PR|RR|IBI|BPM|RATE|LOC|ROC|LUC|RLC|VNS|GSR"
+        r"|EDA|[LR]?LEG|MIC|POS|BODY|OSAT|SYNC|TTL|MISC|BIO|CQ|EQ|HSI|POW|MOT|AEEG|INDEX|GND|EOA"
+        r"|DELTA|THETA|ALPHA|BETA|GAMMA|OTHER|UNUSED|NOT USED|ELEMENTS|VALIDATION)\d*\b",
+        r"^(?:EEG )?E[12] (?:[AM][12]|E[12]|FPZ)$|^REF(?: EEG)?(?: REF EEG)?$",
+    )
+)
+_AUXILIARY = re.compile(_NOT_EEG)
+_ECG = re.compile(r"E[CK]G|^(?:LEAD )?(?:MLI{1,3}|I{1,3}|AV[RLF]|V[1-6])$")
+_FROM_ECG = re.compile(r"\b(?:HR|RR|IBI|BPM|RATE|QUALITY|STATUS|MARKERS?|TIME(?:STAMPS?)?)\b")
+_DUMMY = re.compile(r"-+\d*|\.(?:-\d+)?|(?:POL )?\$A[12]")
+_BEHIND_THE_EAR = re.compile(r"\b(?:BTE|CROSS|CEEGRID|EAR\b)")
+
+_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0}
+_MICROVOLTS |= {"-9": 1e-3, "\u043c\u043a\u0432": 1.0, "\u043c\u0432": 1e3}
+_SPELLINGS = (
+    ("volt(s|age)?$", "v"),
+    ("^milli", "m"),
+    ("^nano", "n"),
+    # A µ as people spell it, and as it reads after a trip through the wrong character set.
+    ("^(micro|mikro|mc|mu|µ|μ|âµ|î¼|æ|\x83ê)", "u"),
+)
+_OTHER_UNITS = re.compile(r"%|g|mg|m/s.*|bpm|hz|mmhg|cmh2o|deg.*|°.*|boolean|k?ohms?|l/.*|lux|db")
 
 
 def electrodes(label: str) -> tuple[str, ...]:
     """10-20 names in a label, in upper case: one if referential, two if bipolar, else none."""
-    text = re.sub(r"^(EEG|POL)[\s_:-]*", "", label.strip().upper())
-    parts = [part for part in re.split(r"[\s:_.-]+", text) if part]
-    names = [_NEW_NAMES.get(part, part) for part in parts]
-    if not names or not _ELECTRODE.fullmatch(names[0]):
+    site, against = ends(label)
+    if not site:
         return ()
-    if len(names) > 1 and names[1] not in _REFERENCES and _ELECTRODE.fullmatch(names[1]):
-        return names[0], names[1]
-    return (names[0],)
+    return (site, against) if against and against not in EARS else (site,)
+
+
+def ends(label: str) -> tuple[str, str]:
+    """The electrode that a label names and the one it is measured against, or empty strings."""
+    words = _PREFIX.sub("", _words(label)).split()
+    if words and (joined := _JOINED.fullmatch(words[0])):
+        words = list(joined.groups())
+    names = [_NEW_NAMES.get(word, word) if _ELECTRODE.fullmatch(word) else "" for word in words]
+    site, against = [*names, "", ""][:2]
+    return (site, against) if site else ("", "")
 
 
 def kind_of(label: str) -> Kind:
     """A label that says nothing, such as a number, is taken for EEG."""
-    text = label.strip().upper()
-    if _ECG.search(text):
-        return "ecg"
-    return "other" if _AUXILIARY.search(text) else "eeg"
+    words = _words(label)
+    if _DUMMY.fullmatch(label.strip().upper()):
+        return "other"
+    if _ECG.search(words):
+        return "other" if _FROM_ECG.search(words) else "ecg"
+    return "other" if _AUXILIARY.search(words) else "eeg"
+
+
+def is_behind_the_ear(label: str) -> bool:
+    return bool(_BEHIND_THE_EAR.search(_words(label)))
 
 
 def microvolts_per(unit: str) -> float | None:
     """The size of a unit, given as a symbol, a word or a power of ten. None if unknown."""
-    text = unit.strip().lower().replace("µ", "u").replace("μ", "u")
-    return _MICROVOLTS.get(text.removesuffix("s"))
+    text = re.sub(r"[\s()\[\]]", "", unit.lower())
+    for spelling, symbol in _SPELLINGS:
+        text = re.sub(spelling, symbol, text)
+    return _MICROVOLTS.get(text)
+
+
+def is_other_unit(unit: str) -> bool:
+    """Whether a unit is known to measure something other than a voltage."""
+    return bool(_OTHER_UNITS.fullmatch(unit.strip().lower()))
+
+
+def _words(label: str) -> str:
+    """Upper case, with single spaces for all punctuation."""
+    return re.sub(r"[\W_]+", " ", label.upper()).strip()

@@ -1,17 +1,24 @@
 """How a stream's channels are understood, and which derivations are analysed."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
-from detectors.conditioning.labels import Kind, electrodes, kind_of, microvolts_per
+from detectors.conditioning.labels import (
+    Kind,
+    ends,
+    is_behind_the_ear,
+    is_other_unit,
+    kind_of,
+    microvolts_per,
+)
+from detectors.conditioning.montage import MIN_PAIRS, derive, name_channels
+from detectors.conditioning.montage import Derivation as Derivation
 
 MIN_RATE_HZ, MAX_RATE_HZ = 64, 5000
 MAX_CHANNELS = 256
 
-_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
-_MIN_PAIRS = 4
+_CHEST_LEADS = 6
 
 
 class LayoutError(ValueError):
@@ -38,16 +45,6 @@ class Input:
 
 
 @dataclass(frozen=True, slots=True)
-class Derivation:
-    """One analysed trace: the input `plus`, less the input `minus` if there is one."""
-
-    label: str
-    plus: int
-    minus: int | None = None
-    electrodes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
 class Layout:
     rate_hz: float
     inputs: tuple[Input, ...]
@@ -63,43 +60,73 @@ def understand(channels: Sequence[Channel], rate_hz: float) -> Layout:
         raise LayoutError(f"the rate is {rate_hz:g} Hz; it must be {MIN_RATE_HZ} to {MAX_RATE_HZ}")
     if not 1 <= len(channels) <= MAX_CHANNELS:
         raise LayoutError(f"there are {len(channels)} channels; 1 to {MAX_CHANNELS} are allowed")
-    kinds = [channel.kind or kind_of(channel.label) for channel in channels]
+    kinds = kinds_of(channels)
     eeg = {at: channels[at].label for at, kind in enumerate(kinds) if kind == "eeg"}
     ecg = kinds.index("ecg") if "ecg" in kinds else None
     if not eeg and ecg is None:
         raise LayoutError("no channel is EEG or ECG; set a channel's kind if its label misleads")
-    derivations = _derive(eeg)
+    derivations, warnings = derive(eeg, name_channels(eeg))
     used = {ecg} | {at for one in derivations for at in (one.plus, one.minus)}
-    inputs, warnings = [], []
-    for at, (channel, kind) in enumerate(zip(channels, kinds, strict=True)):
-        scale = microvolts_per(channel.unit)
-        if scale is None and at in used:
-            warnings.append(f"{channel.label}: unknown unit {channel.unit!r}, read as microvolts")
-        inputs.append(Input(channel.label, kind, scale or 1.0, at in used))
+    inputs = tuple(
+        Input(channel.label, kinds[at], microvolts_per(channel.unit) or 1.0, at in used)
+        for at, channel in enumerate(channels)
+    )
     if derivations and not any(one.electrodes for one in derivations):
         warnings.append("the labels give no montage, so each channel is analysed as it is")
-    return Layout(rate_hz, tuple(inputs), derivations, ecg, tuple(warnings))
+    if strays := _strays(channels, _kinds_by_label(channels)):
+        warnings.append(
+            "left out, as their labels name no electrode of the montage; set their kind if they "
+            f"are EEG or ECG: {', '.join(channels[at].label for at in strays)}"
+        )
+    warnings += _unit_warnings([one for at, one in enumerate(channels) if at in used])
+    return Layout(rate_hz, inputs, tuple(derivations), ecg, tuple(warnings))
 
 
-def _derive(labels: dict[int, str]) -> tuple[Derivation, ...]:
-    """Bipolar chains where the electrodes allow them, and other channels as they are."""
-    names = {at: electrodes(label) for at, label in labels.items()}
-    if len(set(labels.values())) == 1 and len(labels) > 1:
-        names = dict.fromkeys(labels, ())
-    first = {name: at for at, name in reversed(names.items()) if name}
-    pairs = []
-    for chain in _CHAINS:
-        present = [name for name in chain.split() if (name.upper(),) in first]
-        for front, back in pairwise(present):
-            ends = (front.upper(), back.upper())
-            pairs.append(Derivation(f"{front}-{back}", first[ends[:1]], first[ends[1:]], ends))
-    if len(pairs) >= _MIN_PAIRS:
-        return tuple(pairs)
-    plain, seen, counts = [], set(), Counter(labels.values())
-    for at, label in labels.items():
-        if names[at] and frozenset(names[at]) in seen:
-            continue
-        seen.add(frozenset(names[at]))
-        unique = label if names[at] or counts[label] == 1 else f"{label} #{at + 1}"
-        plain.append(Derivation(unique, at, None, names[at]))
-    return tuple(plain)
+def kinds_of(channels: Sequence[Channel]) -> list[Kind]:
+    """Each channel's stated kind, or else what its label and unit say beside the others'."""
+    kinds = _kinds_by_label(channels)
+    for at in _strays(channels, kinds):
+        kinds[at] = "other"
+    return kinds
+
+
+def _kinds_by_label(channels: Sequence[Channel]) -> list[Kind]:
+    labels = {channel.label for channel in channels}
+    # R and other tools call nameless columns V1, V2 and so on.
+    numbered = all(f"V{number}" in labels for number in range(1, _CHEST_LEADS + 2))
+    kinds: list[Kind] = []
+    for channel in channels:
+        if channel.kind:
+            kinds.append(channel.kind)
+        elif is_other_unit(channel.unit) and not ends(channel.label)[0]:
+            kinds.append("other")
+        elif numbered and "II" not in labels and channel.label.removeprefix("V").isdecimal():
+            kinds.append("eeg")
+        else:
+            kinds.append(kind_of(channel.label))
+    return kinds
+
+
+def _strays(channels: Sequence[Channel], kinds: Sequence[Kind]) -> list[int]:
+    """Spare inputs such as `X1` beside a montage. They often carry ECG or muscle, or nothing."""
+    eeg = {at: channels[at].label for at, kind in enumerate(kinds) if kind == "eeg"}
+    named = name_channels(eeg)
+    strays = [
+        at
+        for at, label in eeg.items()
+        if at not in named and not channels[at].kind and not is_behind_the_ear(label)
+    ]
+    return strays if len(named) >= max(MIN_PAIRS, len(strays)) else []
+
+
+def _unit_warnings(channels: Sequence[Channel]) -> list[str]:
+    unknown = defaultdict(list)
+    for channel in channels:
+        if microvolts_per(channel.unit) is None:
+            unknown[channel.unit.strip()].append(channel.label)
+    warnings = []
+    for unit, labels in unknown.items():
+        cause = f"unknown unit {unit!r}" if unit else "no unit"
+        which = "every channel" if len(labels) == len(channels) > 1 else ", ".join(labels)
+        warnings.append(f"{cause}, so read as microvolts; set the unit if that is wrong: {which}")
+    return warnings
