@@ -1,0 +1,139 @@
+"""One LSL stream: what it says about itself, and its samples as chunks on Unix time."""
+
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ValidationError
+
+from app.ingest.lsl.library import LslError
+from detectors.conditioning.labels import Kind, electrodes, kind_of
+from ictal.streams import ChannelDescription, Chunk, StreamDescription
+
+TIMEOUT_S = 5.0
+"""For each question to an outlet."""
+_PULL_S = 2.0
+_MAX_DRAIN_BYTES = 16 << 20
+_JUMP_S = 0.025
+"""Timestamps this far off their beat start a new chunk, for the stream clock to judge."""
+_UNIX_STAMP = 1e9
+"""LSL time counts from boot. Some apps stamp with Unix time instead, which is far larger."""
+_OTHER_TYPES = {"misc", "bio", "gsr", "eda", "ppg", "gaze", "audio", "counter", "impedance"}
+
+
+class DiscoveredStream(BaseModel):
+    name: str
+    type: str
+    source_id: str
+    hostname: str
+    rate_hz: float
+    channels: tuple[ChannelDescription, ...]
+
+
+def carries_signal(pylsl: Any, info: Any) -> bool:
+    """Marker and annotation streams hold text, or have no regular rate."""
+    numeric = info.channel_format() not in (pylsl.cf_string, pylsl.cf_undefined)
+    return bool(numeric and info.nominal_srate() > 0 and info.channel_count() > 0)
+
+
+class Inlet:
+    """Only `pull` returns at once; call the others in a thread. All raise LslError."""
+
+    def __init__(self, pylsl: Any, info: Any, buffer_s: int) -> None:
+        self._pylsl = pylsl
+        self._rate_hz: float = info.nominal_srate()
+        # Recovery would hide a dead outlet, and keep the old labels when another returns.
+        self._inlet = pylsl.StreamInlet(info, buffer_s, recover=False, as_numpy=True)
+        self._to_unix_s = time.time() - pylsl.local_clock()
+
+    def inspect(self) -> DiscoveredStream:
+        info = self._ask("info", TIMEOUT_S)
+        return DiscoveredStream(
+            name=info.name(),
+            type=info.type(),
+            source_id=info.source_id(),
+            hostname=info.hostname(),
+            rate_hz=info.nominal_srate(),
+            channels=tuple(_channels(info)),
+        )
+
+    def describe(self) -> StreamDescription:
+        found = self.inspect()
+        try:
+            return StreamDescription(
+                stream=found.name[:128], rate_hz=found.rate_hz, channels=found.channels
+            )
+        except ValidationError as error:
+            raise LslError(f"its description is not valid: {error.errors()[0]['msg']}") from None
+
+    def open(self) -> None:
+        """Compare clocks, then subscribe. A sender that waits for a consumer starts now."""
+        self._ask("time_correction", TIMEOUT_S)
+        self._ask("open_stream", TIMEOUT_S)
+
+    def pull(self) -> list[Chunk]:
+        """All that has arrived. It is taken in one go, as liblsl drops it when the outlet dies."""
+        chunks: list[Chunk] = []
+        wanted, size = max(1, round(_PULL_S * self._rate_hz)), 0
+        try:
+            while size < _MAX_DRAIN_BYTES:
+                samples, stamps = self._ask("pull_chunk", 0.0, wanted)
+                if len(stamps):
+                    chunks += split(self._to_unix(stamps), samples, self._rate_hz)
+                if len(stamps) < wanted:
+                    break
+                size += samples.nbytes
+        except LslError:
+            if not chunks:
+                raise
+        return chunks
+
+    def close(self) -> None:
+        self._inlet = None
+
+    def _to_unix(self, stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+        if stamps[0] > _UNIX_STAMP:
+            return stamps
+        to_unix_s = time.time() - self._pylsl.local_clock()
+        if abs(to_unix_s - self._to_unix_s) > 1:  # This machine's clock was set.
+            self._to_unix_s = to_unix_s
+        correction_s: float = self._ask("time_correction", 0.0)
+        return stamps + (correction_s + self._to_unix_s)
+
+    def _ask(self, method: str, *arguments: float) -> Any:
+        try:
+            return getattr(self._inlet, method)(*arguments)
+        except RuntimeError as error:
+            cause = str(error)
+        # Raised out here, no traceback keeps the inlet alive to be destroyed on the event loop.
+        raise LslError(f"the outlet does not answer: {cause}")
+
+
+def split(times: NDArray[np.float64], samples: NDArray[Any], rate_hz: float) -> Iterator[Chunk]:
+    """Cut where the timestamps jump. LSL has no index, so only they can show a gap."""
+    jumps = np.flatnonzero(np.abs(times[1:] - times[:-1] - 1 / rate_hz) > _JUMP_S)
+    for first, stop in pairwise((0, *(jumps + 1), len(times))):
+        yield Chunk(float(times[first]), None, samples[first:stop].astype(np.float64))
+
+
+def _channels(info: Any) -> Iterator[ChannelDescription]:
+    """Metadata is optional, and may list fewer channels than there are."""
+    entry = info.desc().child("channels").child("channel")
+    for number in range(1, info.channel_count() + 1):
+        label = entry.child_value("label") or entry.child_value("name") or str(number)
+        kind = _kind(label, entry.child_value("type") or info.type())
+        yield ChannelDescription(label=label[:128], unit=entry.child_value("unit")[:64], kind=kind)
+        entry = entry.next_sibling("channel")
+
+
+def _kind(label: str, declared: str) -> Kind | None:
+    """Many apps call every channel EEG, so the type counts only where it says something else."""
+    if kind_of(label) != "eeg" or not declared:
+        return None
+    kind = "other" if declared.lower() in _OTHER_TYPES else kind_of(declared)
+    if kind == "eeg" or (kind == "other" and electrodes(label)):
+        return None
+    return kind

@@ -1,0 +1,233 @@
+"""Keeps LSL streams attached to beds: finds each by name, feeds its bed, and finds it again."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel
+
+from app.ingest.feed import Beds, Feed, IngestError
+from app.ingest.lsl.inlet import DiscoveredStream, Inlet, carries_signal
+from app.ingest.lsl.library import LslError, LslSettings, load
+
+POLL_S = 0.1
+"""Pulls never block, so any number of inlets share the event loop, without a thread each."""
+RESOLVE_S = 1.0
+"""A shorter search misses outlets."""
+RETRY_S = 0.5
+SILENT_S = 3.0
+"""After this long without a sample, look for another outlet that has taken the name."""
+STALE_S = 30.0
+"""After this long, connect anew to the same outlet too: the connection may be half dead."""
+_WORKERS = 16
+"""Opening an inlet waits 0.6 s for the clocks, and a ward's worth open together."""
+
+_log = logging.getLogger(__name__)
+_T = TypeVar("_T")
+
+
+class Attachment(BaseModel):
+    name: str
+    bed: str
+    state: Literal["searching", "connected", "refused"] = "searching"
+    detail: str = ""
+    """Why it is not connected."""
+
+
+class LslSources:
+    """Making one loads nothing. Use it from the event loop."""
+
+    def __init__(self, beds: Beds, settings: LslSettings | None = None) -> None:
+        self._beds = beds
+        self._finder = _Finder(settings or LslSettings())
+        self._sources: dict[str, _Source] = {}
+
+    @property
+    def attachments(self) -> list[Attachment]:
+        return [source.status for source in self._sources.values()]
+
+    async def discover(self) -> list[DiscoveredStream]:
+        """The signal streams in reach. Takes a second or two. Raises LslError without liblsl."""
+        found = await asyncio.gather(*map(self._finder.inspect, await self._finder.search()))
+        return sorted(filter(None, found), key=lambda stream: stream.name)
+
+    async def attach(self, name: str, bed: str) -> Attachment:
+        """Feed `bed` from the stream with this name or source id, now and whenever it returns.
+
+        Returns without waiting for the stream. Raises LslError without liblsl, and IngestError
+        if the stream belongs to another bed.
+        """
+        await self._finder.library()
+        if name not in self._sources:
+            self._sources[name] = _Source(Attachment(name=name, bed=bed), self._beds, self._finder)
+        status = self._sources[name].status
+        if status.bed != bed:
+            message = f"the LSL stream {name!r} feeds bed {status.bed!r}; detach it there first"
+            raise IngestError("already_attached", message)
+        return status
+
+    async def detach(self, name: str) -> bool:
+        """A planned stop. False if no such stream was attached."""
+        source = self._sources.pop(name, None)
+        if source is not None:
+            await source.stop(planned=True)
+        return source is not None
+
+    async def stop(self) -> None:
+        """The service is going down, which no bed has planned."""
+        sources, self._sources = self._sources.values(), {}
+        await asyncio.gather(*(source.stop(planned=False) for source in sources))
+        await self._finder.close()
+
+
+class _Finder:
+    """Runs liblsl's blocking calls in threads, and shares one search among all who wait."""
+
+    def __init__(self, settings: LslSettings) -> None:
+        self._settings = settings
+        self._threads = ThreadPoolExecutor(_WORKERS, "lsl")
+        self._search: asyncio.Future[list[Any]] | None = None
+
+    def call(self, function: Callable[..., _T], *arguments: Any) -> asyncio.Future[_T]:
+        return asyncio.get_running_loop().run_in_executor(self._threads, function, *arguments)
+
+    async def library(self) -> Any:
+        return await self.call(load, self._settings)
+
+    async def search(self) -> list[Any]:
+        if self._search is None or self._search.done():
+            self._search = self.call(self._resolve)
+        return await asyncio.shield(self._search)
+
+    async def inlet(self, info: Any) -> Inlet:
+        return await self.call(Inlet, await self.library(), info, self._settings.buffer_s)
+
+    async def inspect(self, info: Any) -> DiscoveredStream | None:
+        inlet = await self.inlet(info)
+        try:
+            return await self.call(inlet.inspect)
+        except LslError:
+            return None
+        finally:
+            await self.call(inlet.close)
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._threads.shutdown, cancel_futures=True)
+
+    def _resolve(self) -> list[Any]:
+        # Asking for everything keeps users' names out of liblsl's query language.
+        pylsl = load(self._settings)
+        return [info for info in pylsl.resolve_streams(RESOLVE_S) if carries_signal(pylsl, info)]
+
+
+class _Source:
+    def __init__(self, status: Attachment, beds: Beds, finder: _Finder) -> None:
+        self.status = status
+        self._beds = beds
+        self._finder = finder
+        self._planned = False
+        self._heard_at = 0.0
+        self._source_id: str | None = None
+        self._task = asyncio.create_task(self._run())
+
+    async def stop(self, *, planned: bool) -> None:
+        self._planned = planned
+        self._task.cancel()
+        await asyncio.wait([self._task])
+
+    async def _run(self) -> None:
+        info = None
+        while True:
+            try:
+                info = await self._follow(info or self._choose(await self._finder.search()))
+                continue
+            except LslError as error:
+                self._report("searching", str(error))
+            except IngestError as error:
+                self._report("refused", error.message)
+            except Exception:
+                _log.exception("LSL stream %r failed", self.status.name)
+                self._report("searching", "an internal error; see the log")
+            info = None
+            await asyncio.sleep(RETRY_S)
+
+    def _choose(self, infos: list[Any]) -> Any:
+        """Two devices of one name may be two patients, so never guess between them."""
+        named = [info for info in infos if self.status.name in (info.name(), info.source_id())]
+        named = [info for info in named if info.source_id() == self._source_id] or named
+        if not named:
+            raise LslError("no signal stream of this name is in reach")
+        if len({(info.hostname(), info.source_id() or info.uid()) for info in named}) > 1:
+            raise LslError(f"{len(named)} streams have this name; attach one by its source id")
+        return max(named, key=lambda info: info.created_at())
+
+    async def _follow(self, info: Any) -> Any:
+        """Feed the bed until the stream is lost, or return an outlet that takes its place."""
+        inlet = await self._finder.inlet(info)
+        try:
+            description = await self._finder.call(inlet.describe)
+            feed = await self._beds.connect(self.status.bed, description, transport="lsl")
+            try:
+                await self._finder.call(inlet.open)
+                self._source_id, self._heard_at = info.source_id(), time.monotonic()
+                self._report("connected", "")
+                return await self._relay(inlet, feed, info)
+            finally:
+                await feed.close(self._planned)
+        finally:
+            await self._finder.call(inlet.close)
+
+    async def _relay(self, inlet: Inlet, feed: Feed, info: Any) -> Any:
+        pump = asyncio.create_task(self._pump(inlet, feed))
+        ended = asyncio.create_task(feed.ended())
+        successor = asyncio.create_task(self._await_successor(info))
+        tasks = (pump, ended, successor)
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+        if pump in done:
+            pump.result()
+        if ended in done:
+            raise ended.result()
+        return successor.result()
+
+    async def _pump(self, inlet: Inlet, feed: Feed) -> None:
+        complaint = ""
+        while True:
+            for chunk in inlet.pull():
+                try:
+                    await feed.send(chunk)
+                except IngestError as error:
+                    if complaint != error.code:
+                        _log.warning("LSL stream %r: %s", self.status.name, error.message)
+                    complaint = error.code
+                self._heard_at = time.monotonic()
+            await asyncio.sleep(POLL_S)
+
+    async def _await_successor(self, current: Any) -> Any:
+        """A frozen sender raises nothing, and its restart would otherwise go unseen."""
+        while True:
+            await asyncio.sleep(SILENT_S / 2)
+            if self._silent_s > SILENT_S:
+                infos = await self._finder.search()
+                others = [info for info in infos if info.uid() != current.uid()]
+                with suppress(LslError):
+                    if self._silent_s > SILENT_S:
+                        return self._choose(infos if self._silent_s > STALE_S else others)
+
+    @property
+    def _silent_s(self) -> float:
+        return time.monotonic() - self._heard_at
+
+    def _report(self, state: Literal["searching", "connected", "refused"], detail: str) -> None:
+        if (state, detail) != (self.status.state, self.status.detail):
+            self.status = self.status.model_copy(update={"state": state, "detail": detail})
+            level = logging.WARNING if detail else logging.INFO
+            name, bed = self.status.name, self.status.bed
+            _log.log(level, "LSL stream %r for bed %r: %s", name, bed, detail or state)
