@@ -70,7 +70,10 @@ def _energies(windows: Floats, rate_hz: float, *, denoise: bool) -> Floats:
     """The transform is orthogonal, so the denoised signal need not be rebuilt to be measured."""
     length = windows.shape[1]
     matrix, starts, sizes = _plan(length, rate_hz)
-    coefficients = np.hstack(_bands(windows, rate_hz)) if matrix is None else windows @ matrix
+    if matrix is None:
+        coefficients = np.hstack(_bands(windows, rate_hz))
+    else:  # Row by row is quicker than one product for the bedside's few windows.
+        coefficients = (windows[:, None] @ matrix)[:, 0]
     if denoise:
         powers = np.add.reduceat(coefficients**2, starts, axis=1) / sizes
         noise = np.sqrt(powers.min(axis=1, keepdims=True))
