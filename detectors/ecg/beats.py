@@ -30,10 +30,10 @@ SMOOTHING = 12
 """Samples either way: the energy is averaged over about one QRS."""
 SHAPE = 28
 """Samples either way that make up a beat's shape."""
-THRESHOLD = 0.35
-"""A beat rises this share of the way from the usual rejected peak to the usual beat."""
-T_WAVE_S = 0.45
-"""Until then a peak may be the last beat's T wave."""
+THRESHOLD = 0.3
+"""A beat rises this share of the way from the noise to the usual beat. Wide beats are low."""
+T_WAVE_S = 0.42
+"""Until then a peak may be the last beat's T wave. It shrinks with the interval, as QT does."""
 LOST_S = 2.5
 """After this long without a beat the threshold halves every `HALF_LIFE_S`, in case the gain fell.
 Any faster, and the P waves in a dangerous pause would soon count as beats."""
@@ -47,8 +47,10 @@ _HELD_S = 3
 @dataclass(frozen=True, slots=True)
 class Beat:
     time_s: float
+    height: float
+    """Its QRS energy, in the signal's own scale."""
     contrast: float
-    """Its QRS energy over the quiet level around it. White noise gives about 2."""
+    """That height over the quiet level around it. White noise gives about 2."""
     likeness: float
     """The best correlation of its shape with one of the beats just before."""
 
@@ -93,7 +95,6 @@ class BeatFinder:
         self._held = np.zeros((4, _HELD_S * RATE_HZ))
         self._shapes = np.zeros((4, 2 * SHAPE + 1))
         self._heights: deque[float] = deque(maxlen=MEMORY)
-        self._rejected: deque[float] = deque(maxlen=MEMORY)
         self._intervals_s: deque[float] = deque(maxlen=MEMORY)
         self._end_s: int | None = None
         self._last_s = -math.inf
@@ -105,22 +106,21 @@ class BeatFinder:
             self._held[:] = 0
             self._last_s = -math.inf
             self._heights.clear()
-            self._rejected.clear()
         self._end_s = end_s
         peaks, floor, top = _peaks(samples, self._held, self._wavelets)
         origin_s = end_s - _HELD_S - self._delay_s
         beats = []
         for at, height, sharpness, following in peaks.tolist():
             time_s = origin_s + at / RATE_HZ
-            if height > 0.5 * following and self._is_beat(time_s, height, sharpness, top):
+            if height > 0.5 * following and self._is_beat(time_s, height, sharpness, floor, top):
                 self._remember(time_s, height, sharpness)
                 likeness = _likeness(self._held[1], round(at), self._shapes)
-                beats.append(Beat(time_s, height / max(floor, 1e-3 * height), likeness))
-            else:
-                self._rejected.append(height)
+                beats.append(Beat(time_s, height, height / max(floor, 1e-3 * height), likeness))
         return beats
 
-    def _is_beat(self, time_s: float, height: float, sharpness: float, top: float) -> bool:
+    def _is_beat(
+        self, time_s: float, height: float, sharpness: float, floor: float, top: float
+    ) -> bool:
         if not self._heights:
             return height > 0.5 * top
         elapsed_s = time_s - self._last_s
@@ -128,14 +128,14 @@ class BeatFinder:
         if elapsed_s < REFRACTORY / RATE_HZ:
             return False
         level = median(self._heights)
-        if elapsed_s < min(T_WAVE_S, 0.8 * interval_s):
+        if elapsed_s < min(T_WAVE_S * math.sqrt(interval_s), 0.8 * interval_s):
             blunt = sharpness < 0.4 * self._last_sharpness
             if blunt or height < 0.55 * min(self._last_height, 1.5 * level):
                 return False
         if elapsed_s > LOST_S:
             decay = math.pow(0.5, (elapsed_s - LOST_S) / HALF_LIFE_S)
             return height > max(0.7 * THRESHOLD * level * decay, 0.4 * top)
-        noise = min(median(self._rejected), 0.5 * level) if self._rejected else 0.0
+        noise = min(2 * floor, 0.5 * level)
         # An early peak needs more height than one that comes when a beat is due.
         earliness = min(max(1.0 - elapsed_s / interval_s, 0.0), 0.5)
         return height > (0.7 + 1.4 * earliness) * (noise + THRESHOLD * (level - noise))
@@ -143,7 +143,6 @@ class BeatFinder:
     def _remember(self, time_s: float, height: float, sharpness: float) -> None:
         if time_s - self._last_s > LOST_S:
             self._heights.clear()
-            self._rejected.clear()
         else:
             self._intervals_s.append(time_s - self._last_s)
         self._heights.append(height)

@@ -1,0 +1,96 @@
+"""The ECG's belief: a steady rise of the heart rate above its own baseline."""
+
+from collections import deque
+
+from detectors.ecg.model import BeliefSettings
+from detectors.ecg.rate import Baseline, RateTracker
+from detectors.findings import HeartState, SignalState
+from detectors.fusion import IGNORANCE, Mass
+
+SURGE_BPM = 15.0
+SURGE_HOLD_S = 3
+"""A surge only wakes the EEG analyzers, so it may be far more liberal than an alarm."""
+CALM = Mass(no_seizure=0.05)
+"""Many seizures leave the heart calm, so a calm heart says next to nothing."""
+RESTING_BPM = 5.0
+"""A surge began when the rise was last below this."""
+RATE_LAG_BEATS = 4
+"""The rate is a median, and so this many beats behind."""
+MAX_LEAD_S = 60
+"""A surge's onset lies no further before it than this."""
+IRREGULAR_S = 30
+"""Each irregular second counts up to this, and each regular one down. The state is degraded from
+the top until the count is back at nothing."""
+
+
+class HeartBelief:
+    """Beat times in, one state a second out. It never sees a waveform."""
+
+    def __init__(self, settings: BeliefSettings) -> None:
+        self._settings = settings
+        self._rate = RateTracker()
+        self._baseline = Baseline(settings.baseline_s, settings.baseline_quantile)
+        self._rises_bpm: deque[float] = deque([0.0], maxlen=settings.hold_s)
+        self._end_s: int | None = None
+        self._resting_s = 0.0
+        self._onset_s: float | None = None
+        self._surging_s = self._irregular_s = 0
+        self._degraded = False
+
+    @property
+    def held_rise_bpm(self) -> float:
+        """The rise that has lasted for the whole hold, in a regular rhythm."""
+        return min(self._rises_bpm)
+
+    def step(self, end_s: int, beats_s: tuple[float, ...], quality: float = 1.0) -> HeartState:
+        """Take the beats that this second confirmed. Leave out a second that can't be trusted."""
+        if self._end_s != end_s - 1:
+            self._interrupt(end_s)
+        self._end_s = end_s
+        self._rate.step(end_s, beats_s)
+        rate_bpm = self._rate.rate_bpm
+        baseline_bpm = None if rate_bpm is None else self._baseline.step(end_s, rate_bpm)
+        if rate_bpm is None or baseline_bpm is None:
+            self._rest(end_s)
+            return HeartState(
+                end_s, "warming_up", IGNORANCE, quality, None, rate_bpm, beats_s=beats_s
+            )
+
+        rise_bpm = rate_bpm - baseline_bpm
+        steady_bpm = rise_bpm if self._rate.regular else min(rise_bpm, 0.0)
+        self._rises_bpm.append(steady_bpm)
+        if rise_bpm < RESTING_BPM:
+            self._resting_s, self._onset_s = end_s - RATE_LAG_BEATS * 60 / rate_bpm, None
+        self._surging_s = self._surging_s + 1 if steady_bpm > SURGE_BPM else 0
+        surge = self._surging_s >= SURGE_HOLD_S
+        if surge and self._onset_s is None:
+            self._onset_s = max(self._resting_s, end_s - MAX_LEAD_S)
+        mass = self._mass(rise_bpm).discount(quality)
+        onset_s = self._onset_s if surge else None
+        state = self._state(quality)
+        return HeartState(end_s, state, mass, quality, None, rate_bpm, surge, onset_s, beats_s)
+
+    def _mass(self, rise_bpm: float) -> Mass:
+        if rise_bpm <= SURGE_BPM:
+            return CALM
+        # A raised rate that is irregular, or has not lasted yet, speaks for neither answer.
+        excess = max(self.held_rise_bpm - SURGE_BPM, 0.0) / (self._settings.alarm_bpm - SURGE_BPM)
+        return Mass(seizure=min(0.5 * excess, self._settings.reliability))
+
+    def _state(self, quality: float) -> SignalState:
+        """A lasting irregular rhythm hides a seizure's rise, and that must show."""
+        count = self._irregular_s + (-1 if self._rate.regular else 1)
+        self._irregular_s = min(max(count, 0), IRREGULAR_S)
+        self._degraded = self._irregular_s >= (1 if self._degraded else IRREGULAR_S)
+        too_poor = quality * self._settings.reliability <= 0.5
+        return "degraded" if self._degraded or too_poor else "monitoring"
+
+    def _interrupt(self, end_s: int) -> None:
+        """A short hole leaves a surge standing: a seizure shakes the electrodes too."""
+        self._rate.interrupt()
+        if self._end_s is None or end_s - self._end_s > self._settings.hold_s:
+            self._rest(end_s)
+
+    def _rest(self, end_s: int) -> None:
+        self._rises_bpm.append(0.0)
+        self._resting_s, self._onset_s, self._surging_s = end_s, None, 0
