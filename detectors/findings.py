@@ -64,6 +64,8 @@ class BrainState:
     coastline: float | None = None
     """The highest ratio of a derivation's coastline to its background."""
     gate_open: bool = False
+    onset_s: float | None = None
+    """When the activity that is now suspect began."""
     channels: tuple[str, ...] = ()
     """The derivations that look most like a seizure, strongest first."""
     opinions: Mapping[str, float] = field(default_factory=dict)

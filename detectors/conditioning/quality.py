@@ -1,0 +1,132 @@
+"""Which EEG channels can be trusted in one second."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from detectors.arrays import Bools, Floats, Ints, kernel
+from detectors.conditioning.layout import Layout
+from detectors.findings import ChannelFault
+
+MISSING_SHARE = 0.35
+"""Just above the longest dropout that the filters bridge."""
+CLIPPED_SHARE = 0.4
+"""A large seizure may touch the rails, so only a channel that rests on them counts."""
+CLIPPED_MIN_UV = 50.0
+"""Below this range, repeated extremes are coarse amplitude steps and not clipping."""
+SMALLEST_RMS_UV = 0.2
+"""Below any amplifier's own noise, so even a suppressed EEG is larger."""
+LARGEST_RMS_UV = 1000.0
+"""Above the largest seizures that reach the scalp."""
+WRONG_SCALE_RMS_UV = 4000.0
+"""A quiet EEG that is read as 1,000 times too large."""
+INTERFERENCE_RMS_UV = 60.0
+"""Muscle or noise above the rhythms' band that is worth a look at the electrode."""
+
+_FAULTS: tuple[ChannelFault, ...] = ("missing", "flat", "clipped", "noisy", "scale")
+_SOUND, _MISSING, _FLAT, _CLIPPED, _NOISY, _SCALE = range(-1, 5)
+
+
+class QualityCheck:
+    """Names faulty inputs, and tells which derivations can still be analysed.
+
+    A derivation survives a flat electrode, since it then shows the other one. It also survives
+    noise above the rhythms' band, since a convulsion fills that band with muscle.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._derivations_of: dict[int, list[int]] = defaultdict(list)
+        for at, derivation in enumerate(layout.derivations):
+            for end in {derivation.plus, derivation.minus} - {None}:
+                self._derivations_of[end].append(at)  # type: ignore[index]
+        self._ends = np.array(
+            [(one.plus, one.plus if one.minus is None else one.minus) for one in layout.derivations]
+        )
+        self._scales = np.array([one.microvolts_per_unit for one in layout.inputs])
+
+    def step(
+        self, rows: Floats, wide: Floats, band: Floats
+    ) -> tuple[Bools, dict[str, ChannelFault]]:
+        """Check raw (samples, inputs) and both conditioned (derivations, samples) forms."""
+        of_inputs, of_derivations, usable, faulty = _check(
+            rows, self._scales, self._ends, wide, band
+        )
+        return usable, self._name(of_inputs.tolist(), of_derivations.tolist()) if faulty else {}
+
+    def _name(self, of_inputs: list[int], of_derivations: list[int]) -> dict[str, ChannelFault]:
+        """Blame an electrode if all its derivations are faulty, and else the derivation."""
+        faults: dict[str, ChannelFault] = {}
+        explained = set()
+        for at, derivations in self._derivations_of.items():
+            fault = of_inputs[at]
+            if fault == _SOUND and all(
+                of_derivations[one] != _SOUND
+                and all(of_inputs[end] == _SOUND for end in self._ends[one])
+                for one in derivations
+            ):
+                fault = of_derivations[derivations[0]]
+            if fault != _SOUND:
+                faults[self._layout.inputs[at].label] = _FAULTS[fault]
+                explained.update(derivations)
+        for at, fault in enumerate(of_derivations):
+            if fault != _SOUND and at not in explained:
+                faults[self._layout.derivations[at].label] = _FAULTS[fault]
+        return faults
+
+
+@kernel
+def _input_fault(values: Floats, scale: float) -> int:
+    low, high, missing = np.inf, -np.inf, 0
+    for value in values:
+        if abs(value) < 1e12:
+            low, high = min(low, value), max(high, value)
+        else:
+            missing += 1
+    if missing > MISSING_SHARE * len(values):
+        return _MISSING
+    if low == high:
+        return _FLAT
+    railed = 0
+    for value in values:
+        railed += value == low or value == high
+    clipped = railed > CLIPPED_SHARE * len(values) and (high - low) * scale > CLIPPED_MIN_UV
+    return _CLIPPED if clipped else _SOUND
+
+
+@kernel
+def _rms(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value * value
+    return (total / len(values)) ** 0.5
+
+
+@kernel
+def _check(
+    rows: Floats, scales: Floats, ends: Ints, wide: Floats, band: Floats
+) -> tuple[Ints, Ints, Bools, bool]:
+    of_inputs = np.empty(rows.shape[1], np.int64)
+    for at in range(rows.shape[1]):
+        of_inputs[at] = _input_fault(rows[:, at], scales[at])
+    of_derivations = np.full(len(ends), _SOUND)
+    usable = np.zeros(len(ends), np.bool_)
+    faulty = False
+    for at in range(len(ends)):
+        plus, minus = of_inputs[ends[at, 0]], of_inputs[ends[at, 1]]
+        rms, wide_rms = _rms(band[at]), _rms(wide[at])
+        if np.isnan(rms) or plus == _MISSING or minus == _MISSING:
+            of_derivations[at] = _MISSING
+        elif (plus == _FLAT and minus == _FLAT) or rms < 1e-9:
+            of_derivations[at] = _FLAT
+        elif plus == _CLIPPED or minus == _CLIPPED:
+            of_derivations[at] = _CLIPPED
+        elif rms < SMALLEST_RMS_UV or rms > WRONG_SCALE_RMS_UV:
+            of_derivations[at] = _SCALE
+        else:
+            usable[at] = rms < LARGEST_RMS_UV
+            above_band = wide_rms**2 - rms**2
+            if not usable[at] or above_band > max(INTERFERENCE_RMS_UV, rms) ** 2:
+                of_derivations[at] = _NOISY
+        faulty = faulty or max(of_derivations[at], plus, minus) != _SOUND
+    return of_inputs, of_derivations, usable, faulty

@@ -1,0 +1,139 @@
+"""What the combiner knows about each derivation: its window, its recent course, its background."""
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints, kernel
+from detectors.conditioning.eeg import WINDOW_S, ConditionedEeg
+from detectors.eeg.background import Background
+from detectors.eeg.rhythm import SHAPES, shapes
+from detectors.eeg.spectrum import BANDS, LEVELS, levels, power_spectrum
+from detectors.gate import coastline
+
+LOOK_BACK_S = (0, 2, 4, 6, 8)
+"""The ends of the windows that describe a rhythm's course: 12 s of signal in all."""
+
+_FORM = ("amplitude", "sharpness", *(f"share_{band}" for band in BANDS), *SHAPES)
+_EVOLVING = ("amplitude", "sharpness", "peak_hz", "slope_peak_hz")
+_RISE = (*(f"rise_{level}" for level in LEVELS), "rise_best_band", "rise_narrowness")
+ABSOLUTE = (
+    *_FORM,
+    *(f"mean_{name}" for name in _FORM),
+    *(f"{change}_{name}" for name in _EVOLVING for change in ("drift", "jitter")),
+    "spectrum_likeness",
+)
+"""Features that need no background."""
+RELATIVE = (
+    *_RISE,
+    *(f"mean_{name}" for name in _RISE),
+    *(
+        f"{when}_{name}"
+        for name in ("coastline", "amplitude", "best_band")
+        for when in ("least", "excess", "mean_excess")
+    ),
+)
+FEATURES = (*ABSOLUTE, *RELATIVE)
+
+_EVOLVING_AT = np.array([_FORM.index(name) for name in _EVOLVING])
+_LEVELS, _FORMS, _RISES = len(LEVELS), len(_FORM), len(_RISE)
+_ABSOLUTES, _FEATURES = len(ABSOLUTE), len(FEATURES)
+
+
+class Describer:
+    """Measures each window once. When the gate has just opened, it catches up from the ring."""
+
+    def __init__(self, eeg: ConditionedEeg) -> None:
+        self._eeg = eeg
+        self._measured: dict[int, Floats] = {}
+
+    def describe(self, end_s: int, derivations: Ints, background: Background) -> Floats:
+        """(derivations, FEATURES). The relative ones are NaN where there is no background."""
+        oldest_s = end_s - LOOK_BACK_S[-1]
+        self._measured = {at: one for at, one in self._measured.items() if at >= oldest_s}
+        course = np.array([self._measure(end_s - back_s) for back_s in LOOK_BACK_S])
+        depths = np.searchsorted(LOOK_BACK_S, self._eeg.sound_s - WINDOW_S, side="right")
+        return _describe(course, derivations, depths, background.usual, background.high)
+
+    def _measure(self, end_s: int) -> Floats:
+        """(derivations, levels + shapes + bins of the power spectrum)."""
+        if end_s not in self._measured:
+            windows = np.ascontiguousarray(self._eeg.window(end_s))
+            power = power_spectrum(windows)
+            parts = (levels(coastline(windows), power), shapes(windows, power), power)
+            self._measured[end_s] = np.concatenate(parts, axis=1)
+        return self._measured[end_s]
+
+
+@kernel
+def _describe(
+    course: Floats, derivations: Ints, depths: Ints, usual: Floats, high: Floats
+) -> Floats:
+    features = np.zeros((len(derivations), _FEATURES), np.float32)
+    for row, at in enumerate(derivations):
+        windows = course[: depths[at], at]
+        _absolute(windows, features[row, :_ABSOLUTES])
+        _relative(windows, usual[at], high[at], features[row, _ABSOLUTES:])
+    return features
+
+
+@kernel
+def _absolute(windows: Floats, features: Floats) -> None:
+    """`windows` is one derivation's measures, newest first."""
+    count = len(windows)
+    forms = np.empty((count, _FORMS), np.float32)
+    for back in range(count):
+        measures = windows[back]
+        forms[back, 0], forms[back, 1] = measures[1], measures[0] - measures[1]
+        for at in range(2, _FORMS):
+            forms[back, at] = measures[at] - (measures[1] if at < _LEVELS else 0)
+        for at in range(_FORMS):
+            features[at] = forms[0, at]
+            features[_FORMS + at] += forms[back, at] / count
+    for back in range(1, count):
+        for place, at in enumerate(_EVOLVING_AT):
+            step = (forms[back - 1, at] - forms[back, at]) / (count - 1)
+            features[2 * _FORMS + 2 * place] += step
+            features[2 * _FORMS + 2 * place + 1] += abs(step)
+    features[-1] = _likeness(windows[0, _FORMS:], windows[min(2, count - 1), _FORMS:])
+    if count < 3:
+        features[2 * _FORMS :] = np.nan
+
+
+@kernel
+def _likeness(first: Floats, second: Floats) -> float:
+    """The cosine between two power spectra, each weighted by frequency."""
+    product = first_norm = second_norm = 1e-20
+    for at in range(len(first)):
+        product += at * at * first[at] * second[at]
+        first_norm += (at * first[at]) ** 2
+        second_norm += (at * second[at]) ** 2
+    return float(product / (first_norm * second_norm) ** 0.5)
+
+
+@kernel
+def _relative(windows: Floats, usual: Floats, high: Floats, features: Floats) -> None:
+    if np.isnan(usual[0]):
+        features[:] = np.nan
+        return
+    count = len(windows)
+    rise, excess = np.empty(_RISES), np.empty(3)
+    for back in range(count):
+        best = best_excess = -np.inf
+        mean = 0.0
+        for at in range(_LEVELS):
+            rise[at] = windows[back, at] - usual[at]
+            if at >= 2:
+                best, mean = max(best, rise[at]), mean + rise[at] / (_LEVELS - 2)
+                best_excess = max(best_excess, windows[back, at] - high[at])
+        rise[_LEVELS], rise[_LEVELS + 1] = best, best - mean
+        excess[0], excess[1] = windows[back, 0] - high[0], windows[back, 1] - high[1]
+        excess[2] = best_excess
+        for at in range(_RISES):
+            features[_RISES + at] += rise[at] / count
+            if back == 0:
+                features[at] = rise[at]
+        for place, at in enumerate((0, 1, _LEVELS)):
+            least = 2 * _RISES + 3 * place
+            features[least] = rise[at] if back == 0 else min(features[least], rise[at])
+            features[least + 2] += excess[place] / count
+            if back == 0:
+                features[least + 1] = excess[place]

@@ -1,0 +1,115 @@
+"""Fuses the two beliefs each second, and keeps the episode that they add up to."""
+
+from dataclasses import replace
+
+from detectors.ecg.heart import Heart
+from detectors.eeg.brain import Brain
+from detectors.episodes import Course
+from detectors.findings import BrainState, Decision, Episode, Evidence, HeartState, Modality
+from detectors.fusion import IGNORANCE, Mass, combine
+
+EEG_FLOOR = 0.3
+"""The least belief of the EEG's own behind an EEG alarm, however the heart races."""
+HEART_THRESHOLD = 0.5
+ACTIVE_BELIEF: dict[Modality, float] = {"eeg": 0.2, "ecg": 0.25}
+"""Above this, an open episode goes on."""
+CALM_NEEDED_S: dict[Modality, int] = {"eeg": 30, "ecg": 10}
+"""Seizures wax and wane on the EEG, and one seizure should be one alarm."""
+UPDATE_EVERY_S = 10
+
+
+class Judge:
+    """At most one episode is open. The heart raises one alone only while no EEG is usable."""
+
+    def __init__(self) -> None:
+        self.brain: Brain | None = None
+        self.heart: Heart | None = None
+        self._open: tuple[Episode, Course] | None = None
+        self._count = 0
+        self._time_s = 0.0
+
+    @property
+    def source(self) -> Modality | None:
+        """Of the open episode."""
+        return self._open[0].source if self._open else None
+
+    def decide(self, eeg: BrainState, ecg: HeartState, threshold: float) -> Decision:
+        self._time_s = eeg.time_s
+        fused, conflict = combine(eeg.mass, ecg.mass)
+        changed = self._follow(eeg, ecg, fused, conflict)
+        # A calm heart is too weak a witness to hold back what the EEG shows.
+        eeg_alarms = max(fused.belief, eeg.mass.belief) >= threshold
+        if eeg_alarms and eeg.mass.belief >= min(EEG_FLOOR, threshold) and self.source != "eeg":
+            changed = (*self.finish(), *changed) if self._open else changed
+            changed += (self._begin("eeg", eeg, ecg, fused, conflict),)
+        elif not self._open and not eeg.usable and ecg.mass.belief > HEART_THRESHOLD:
+            changed += (self._begin("ecg", eeg, ecg, fused, conflict),)
+        newest = {episode.number: episode for episode in sorted(changed, key=_is_over)}
+        seizing = self._open is not None
+        return Decision(eeg.time_s, fused, conflict, eeg, ecg, seizing, tuple(newest.values()))
+
+    def finish(self) -> tuple[Episode, ...]:
+        """End the open episode, if there is one."""
+        if not self._open:
+            return ()
+        episode, course = self._open
+        self._open = None
+        ended = replace(episode, end_s=course.end_s, end_reason=course.end_reason)
+        return (self._with_context(ended),)
+
+    def _begin(
+        self, source: Modality, eeg: BrainState, ecg: HeartState, fused: Mass, conflict: float
+    ) -> Episode:
+        self._count += 1
+        onset_s = eeg.onset_s if source == "eeg" else ecg.surge_onset_s
+        onset_s = eeg.time_s if onset_s is None else min(onset_s, eeg.time_s)
+        episode = Episode(self._count, source, onset_s, eeg.time_s, 0.0, 1.0, 0.0)
+        episode = self._with_context(self._at_peak(episode, eeg, ecg, fused, conflict))
+        self._open = episode, Course(eeg.time_s, CALM_NEEDED_S[source])
+        return episode
+
+    def _follow(
+        self, eeg: BrainState, ecg: HeartState, fused: Mass, conflict: float
+    ) -> tuple[Episode, ...]:
+        if not self._open:
+            return ()
+        episode, course = self._open
+        # An EEG episode ends on the EEG's word alone. One of the heart ends on either's.
+        witness = eeg.mass if episode.source == "eeg" or ecg.mass == IGNORANCE else ecg.mass
+        if witness == IGNORANCE:
+            return ()
+        if course.step(eeg.time_s, active=witness.belief >= ACTIVE_BELIEF[episode.source]):
+            return self.finish()
+        if fused.belief > episode.belief:
+            episode = self._at_peak(episode, eeg, ecg, fused, conflict)
+        due = (eeg.time_s - episode.detected_s) % UPDATE_EVERY_S == 0
+        self._open = self._with_context(episode) if due else episode, course
+        return (self._open[0],) if due else ()
+
+    def _at_peak(
+        self, episode: Episode, eeg: BrainState, ecg: HeartState, fused: Mass, conflict: float
+    ) -> Episode:
+        evidence = replace(episode.evidence, eeg=eeg.mass, ecg=ecg.mass, opinions=eeg.opinions)
+        if self.brain and episode.source == "eeg":
+            evidence = replace(evidence, band_energies=self.brain.band_energies(int(eeg.time_s)))
+        return replace(
+            episode,
+            belief=fused.belief,
+            plausibility=fused.plausibility,
+            conflict=conflict,
+            channels=tuple(dict.fromkeys(episode.channels + eeg.channels)),
+            evidence=evidence,
+        )
+
+    def _with_context(self, episode: Episode) -> Episode:
+        evidence: Evidence = episode.evidence
+        if self.heart:
+            evidence = replace(evidence, cardiac=self.heart.findings(episode.onset_s, self._time_s))
+        if self.brain and episode.source == "eeg":
+            signature = self.brain.signature(episode.onset_s, self._time_s) or evidence.signature
+            evidence = replace(evidence, signature=signature)
+        return replace(episode, evidence=evidence)
+
+
+def _is_over(episode: Episode) -> bool:
+    return episode.end_s is not None

@@ -1,0 +1,125 @@
+"""A fitted model, and its file: a NumPy archive of plain arrays, never pickle."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from detectors.arrays import Floats
+from detectors.eeg.analyzers import analyzer
+from detectors.eeg.analyzers.interface import Parameters
+from detectors.eeg.features import FEATURES
+from detectors.models.forest import Forest
+from detectors.tuning import Sensitivity
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).with_name("scalp.npz")
+
+_FORESTS = ("warm", "cold")
+
+
+class ModelError(ValueError):
+    """A model file that cannot be used. The message names the cause."""
+
+
+@dataclass(frozen=True, slots=True)
+class Model:
+    warm: Forest
+    """Scores a derivation that has a background."""
+    cold: Forest
+    """Scores a derivation from its own shape alone."""
+    analyzers: Mapping[str, Parameters]
+    weights: Floats
+    """The combiner's log-odds: a constant, then the forests' evidence, then each analyzer's."""
+    thresholds: Mapping[Sensitivity, float]
+    """The belief that raises an alarm, for each preset."""
+    about: Mapping[str, Any]
+    """What it was fitted on."""
+
+
+def save_model(model: Model, path: Path) -> None:
+    """The same model gives the same bytes."""
+    header = {
+        "format_version": FORMAT_VERSION,
+        "features": FEATURES,
+        "analyzers": list(model.analyzers),
+        "thresholds": model.thresholds,
+        "about": model.about,
+    }
+    arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    arrays["weights"] = model.weights
+    for name in _FORESTS:
+        forest = getattr(model, name)
+        arrays |= {f"{name}.{one.name}": getattr(forest, one.name) for one in fields(Forest)}
+    for name, parameters in model.analyzers.items():
+        arrays |= {f"analyzer.{name}.{key}": value for key, value in parameters.items()}
+    partial = path.with_name(f"{path.name}.partial")
+    with zipfile.ZipFile(partial, "w") as archive:
+        for name, array in arrays.items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w") as file:
+                np.save(file, array, allow_pickle=False)
+    partial.replace(path)
+
+
+def load_model(path: Path | None = None) -> Model:
+    """The model at `path`, or the shipped one."""
+    if path is None:
+        return _shipped()
+    try:
+        with path.open("rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise ModelError(f"{path} is not an Ictal model; `ictal train` makes one")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                return _assemble(path, dict(archive))
+    except ModelError:
+        raise
+    except OSError as error:
+        raise ModelError(f"cannot read the model {path}: {error.strerror or error}") from error
+    except (KeyError, TypeError, ValueError, IndexError, zipfile.BadZipFile, zlib.error) as error:
+        raise ModelError(f"the model {path} is damaged or not Ictal's: {error}") from error
+
+
+@cache
+def _shipped() -> Model:
+    return load_model(SHIPPED)
+
+
+def _assemble(path: Path, arrays: dict[str, Any]) -> Model:
+    header = json.loads(arrays["header"].tobytes())
+    if header["format_version"] != FORMAT_VERSION:
+        raise ModelError(
+            f"the model {path} has format version {header['format_version']}, and this Ictal "
+            f"reads version {FORMAT_VERSION}; upgrade Ictal"
+        )
+    # The file names its features, so it keeps working when later releases add others.
+    places = np.array([FEATURES.index(name) for name in header["features"]], np.uint16)
+    warm, cold = (_forest(_under(f"{name}.", arrays), places) for name in _FORESTS)
+    analyzers = {
+        analyzer(name).name: _under(f"analyzer.{name}.", arrays) for name in header["analyzers"]
+    }
+    thresholds = {name: float(header["thresholds"][name]) for name in get_args(Sensitivity)}
+    weights = arrays["weights"].astype(float)
+    if weights.shape != (2 + len(analyzers),) or not np.isfinite(weights).all():
+        raise ValueError("the combiner's weights do not match the analyzers")
+    if not all(0 < value < 1 for value in thresholds.values()):
+        raise ValueError("a threshold lies outside 0 to 1")
+    return Model(warm, cold, analyzers, weights, thresholds, header["about"])
+
+
+def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix(prefix): one for key, one in arrays.items() if key.startswith(prefix)}
+
+
+def _forest(arrays: dict[str, Any], places: Any) -> Forest:
+    forest = Forest(**arrays | {"features": places[arrays["features"]]})
+    forest.check(len(FEATURES))
+    return forest
