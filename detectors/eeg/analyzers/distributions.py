@@ -47,7 +47,7 @@ def wigner_ville(signals: Complexes, lags: int) -> Factors:
 
 
 def choi_williams(signals: Complexes, lags: int) -> Factors:
-    """The exponential kernel exp(−(θτ)² / σ), applied in the ambiguity plane."""
+    """The exponential kernel exp(−(θτ)² / sigma), applied in the ambiguity plane."""
     basis, products = wigner_ville(signals, lags)
     length = signals.shape[1]
     doppler = 2 * np.pi * np.fft.rfftfreq(2 * length)
