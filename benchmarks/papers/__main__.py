@@ -1,4 +1,4 @@
-"""Prints every table of docs/papers.md and docs/ecg.md as Markdown. All seeds are fixed."""
+"""Prints every table of docs/papers.md as Markdown. All seeds are fixed."""
 
 import argparse
 import importlib

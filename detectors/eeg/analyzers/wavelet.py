@@ -37,8 +37,8 @@ class Wavelet:
 
     def measure(self, windows: Floats, rate_hz: float) -> Floats:
         """The logarithms of the six energies, of `He` and of `Le`."""
-        energies: Floats = _energies(windows, rate_hz, denoise=True) @ _WITH_MEANS
-        return np.log(energies + ENERGY_FLOOR)
+        energies = _energies(windows, rate_hz, denoise=True) @ _WITH_MEANS
+        return np.asarray(np.log(energies + ENERGY_FLOOR))
 
     def fit(self, measures: Floats, seizure: Bools) -> Parameters:
         return fit_discriminant(measures, seizure)
