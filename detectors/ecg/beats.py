@@ -8,28 +8,18 @@ from a tall T wave; and the threshold follows the last beats, so the unit and po
 import math
 from collections import deque
 from dataclasses import dataclass
-from functools import cache
 from statistics import median
 
 import numpy as np
-import pywt
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Floats
 from detectors.conditioning.filters import Conditioner, band_pass
 from detectors.conditioning.seconds import SecondCutter
+from detectors.ecg.energy import HELD_S, RATE_HZ, REFRACTORY, Transform
 
-RATE_HZ = 256
 BAND_HZ = (0.3, 45.0)
 """Low enough at the bottom to leave the T wave's end where it is."""
 
-REFRACTORY = 50
-"""Samples: 195 ms, or about 300 beats a minute."""
-LOOK_AHEAD = 84
-"""Samples: 330 ms, enough to see the QRS that follows a P wave."""
-SMOOTHING = 12
-"""Samples either way: the energy is averaged over about one QRS."""
-SHAPE = 28
-"""Samples either way that make up a beat's shape."""
 THRESHOLD = 0.3
 """A beat rises this share of the way from the noise to the usual beat. Wide beats are low."""
 T_WAVE_S = 0.42
@@ -40,8 +30,9 @@ Any faster, and the P waves in a dangerous pause would soon count as beats."""
 HALF_LIFE_S = 2.0
 MEMORY = 9
 """The usual height and interval are medians over this many beats."""
-
-_HELD_S = 3
+MIN_CONTRAST = 3.0
+MIN_LIKENESS = 0.88
+"""A clean beat has both. Nine in ten real beats of hard records do, and few peaks of noise."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +44,14 @@ class Beat:
     """That height over the quiet level around it. White noise gives about 2."""
     likeness: float
     """The best correlation of its shape with one of the beats just before."""
+
+    @property
+    def distinct(self) -> bool:
+        return self.contrast > MIN_CONTRAST
+
+    @property
+    def clean(self) -> bool:
+        return self.distinct and self.likeness > MIN_LIKENESS
 
 
 def conditioner(rate_hz: float) -> Conditioner:
@@ -91,9 +90,7 @@ class BeatFinder:
 
     def __init__(self, delay_s: float = 0.0) -> None:
         self._delay_s = delay_s
-        self._wavelets = _wavelets()
-        self._held = np.zeros((4, _HELD_S * RATE_HZ))
-        self._shapes = np.zeros((4, 2 * SHAPE + 1))
+        self._transform = Transform()
         self._heights: deque[float] = deque(maxlen=MEMORY)
         self._intervals_s: deque[float] = deque(maxlen=MEMORY)
         self._end_s: int | None = None
@@ -103,18 +100,18 @@ class BeatFinder:
     def step(self, end_s: int, samples: Floats) -> list[Beat]:
         """The beats that one more conditioned second, (RATE_HZ,), confirms."""
         if self._end_s != end_s - 1:
-            self._held[:] = 0
+            self._transform.clear()
             self._last_s = -math.inf
             self._heights.clear()
         self._end_s = end_s
-        peaks, floor, top = _peaks(samples, self._held, self._wavelets)
-        origin_s = end_s - _HELD_S - self._delay_s
+        peaks, floor, top = self._transform.step(samples)
+        origin_s = end_s - HELD_S - self._delay_s
         beats = []
-        for at, height, sharpness, following in peaks.tolist():
+        for at, height, sharpness, following in peaks:
             time_s = origin_s + at / RATE_HZ
             if height > 0.5 * following and self._is_beat(time_s, height, sharpness, floor, top):
                 self._remember(time_s, height, sharpness)
-                likeness = _likeness(self._held[1], round(at), self._shapes)
+                likeness = self._transform.learn(at)
                 beats.append(Beat(time_s, height, height / max(floor, 1e-3 * height), likeness))
         return beats
 
@@ -147,120 +144,3 @@ class BeatFinder:
             self._intervals_s.append(time_s - self._last_s)
         self._heights.append(height)
         self._last_s, self._last_height, self._last_sharpness = time_s, height, sharpness
-
-
-@cache
-def _wavelets() -> Floats:
-    """(2, taps): the symmetric filters of scales 2⁴ and 2³, centred alike, each of unit norm."""
-    wavelet = pywt.Wavelet("bior2.4")
-    low, high = np.trim_zeros(np.array(wavelet.dec_lo)), np.trim_zeros(np.array(wavelet.dec_hi))
-    scales = []
-    for scale in (4, 3):
-        taps = np.ones(1)
-        for level in range(scale):
-            stage = high if level == scale - 1 else low
-            spread = np.zeros((len(stage) - 1) * 2**level + 1)
-            spread[:: 2**level] = stage
-            taps = np.convolve(taps, spread)
-        scales.append(taps / np.linalg.norm(taps))
-    coarse, fine = scales
-    return np.array([coarse, np.pad(fine, (len(coarse) - len(fine)) // 2)])
-
-
-@kernel
-def _transform(samples: Floats, held: Floats, wavelets: Floats) -> int:
-    """Shift one second into `held`, and give how many of its columns have their energy.
-
-    The rows are the signal, both scales, and their smoothed root-mean-square, all aligned.
-    """
-    size, count, half = held.shape[1], len(samples), wavelets.shape[1] // 2
-    signal, coarse, fine, energy = held[0], held[1], held[2], held[3]
-    for row in range(4):
-        for at in range(size - count):
-            held[row, at] = held[row, at + count]
-    for at in range(size - count, size):
-        value = samples[at - size + count]
-        signal[at] = signal[at - 1] if np.isnan(value) else value
-    first = size - count - half
-    for row in range(2):
-        detail = held[row + 1, first : first + count]
-        detail[:] = 0
-        for tap in range(wavelets.shape[1]):
-            weight, shifted = wavelets[row, tap], signal[first - half + tap :]
-            for at in range(count):
-                detail[at] += weight * shifted[at]
-    power = np.empty(count + 2 * SMOOTHING)
-    for at in range(len(power)):
-        power[at] = coarse[first - 2 * SMOOTHING + at] ** 2 + fine[first - 2 * SMOOTHING + at] ** 2
-    smooth = energy[first - SMOOTHING : first - SMOOTHING + count]
-    smooth[:] = 0
-    for tap in range(2 * SMOOTHING + 1):
-        weight, shifted = SMOOTHING + 1 - abs(tap - SMOOTHING), power[tap:]
-        for at in range(count):
-            smooth[at] += weight * shifted[at]
-    for at in range(count):
-        smooth[at] = math.sqrt(smooth[at]) / (SMOOTHING + 1)
-    return first - SMOOTHING + count
-
-
-@kernel
-def _peaks(samples: Floats, held: Floats, wavelets: Floats) -> tuple[Floats, float, float]:
-    """This second's peaks of energy, the quiet level around them, and the highest energy held.
-
-    Each row is a peak's column in `held`, its height, its sharpness (scale 2³ alone), and the
-    highest energy that follows within `LOOK_AHEAD`.
-    """
-    end = _transform(samples, held, wavelets)
-    signal, coarse, fine, energy = held[0], held[1], held[2], held[3]
-    first, last = end - LOOK_AHEAD - len(samples), end - LOOK_AHEAD
-    peaks = np.empty((len(samples) // REFRACTORY + 2, 4))
-    count = 0
-    for at in range(first, last):
-        height = energy[at]
-        if height <= energy[at - 1] or height < energy[at + 1] or height <= 1e-6 * abs(signal[at]):
-            continue
-        before, after, following = 0.0, 0.0, 0.0
-        for step in range(1, REFRACTORY + 1):
-            before, after = max(before, energy[at - step]), max(after, energy[at + step])
-        if height <= before or height < after or height < 1e-12:
-            continue
-        for step in range(REFRACTORY, LOOK_AHEAD):
-            following = max(following, energy[at + step])
-        tip, sharpness = at, 0.0
-        for near in range(at - SMOOTHING, at + SMOOTHING + 1):
-            sharpness = max(sharpness, abs(fine[near]))
-            if abs(coarse[near]) > abs(coarse[tip]):
-                tip = near
-        bend = coarse[tip - 1] - 2 * coarse[tip] + coarse[tip + 1]
-        shift = 0.5 * (coarse[tip - 1] - coarse[tip + 1]) / bend if bend else 0.0
-        peaks[count, 0], peaks[count, 1] = tip + min(max(shift, -0.5), 0.5), height
-        peaks[count, 2], peaks[count, 3] = sharpness, following
-        count += 1
-    # The quiet level is the lower quartile: even at 200 beats a minute it lies between the QRSs.
-    floor, top = np.inf, 0.0
-    for at in range(first, last, 8):
-        below = 0
-        for other in range(first, last, 8):
-            below += energy[other] < energy[at]
-        if below >= len(samples) // 32:
-            floor = min(floor, energy[at])
-    for at in range(end):
-        top = max(top, energy[at])
-    return peaks[:count], floor if floor < np.inf else 0.0, top
-
-
-@kernel
-def _likeness(coarse: Floats, at: int, shapes: Floats) -> float:
-    """Compare the beat at this column with the unit-length `shapes`, then put it among them."""
-    shape = coarse[at - SHAPE : at + SHAPE + 1]
-    norm, best = 1e-300, 0.0
-    for value in shape:
-        norm += value * value
-    norm = math.sqrt(norm)
-    for row in range(len(shapes)):
-        product = 0.0
-        for tap in range(len(shape)):
-            product += shapes[row, tap] * shape[tap]
-            shapes[row, tap] = shapes[row + 1, tap] if row + 1 < len(shapes) else shape[tap] / norm
-        best = max(best, abs(product) / norm)
-    return best

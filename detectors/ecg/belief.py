@@ -7,6 +7,7 @@ from detectors.ecg.rate import Baseline, RateTracker
 from detectors.findings import HeartState, SignalState
 from detectors.fusion import IGNORANCE, Mass
 
+ALARM_BELIEF = 0.5
 SURGE_BPM = 15.0
 SURGE_HOLD_S = 3
 """A surge only wakes the EEG analyzers, so it may be far more liberal than an alarm."""
@@ -18,9 +19,9 @@ RATE_LAG_BEATS = 4
 """The rate is a median, and so this many beats behind."""
 MAX_LEAD_S = 60
 """A surge's onset lies no further before it than this."""
-IRREGULAR_S = 30
-"""Each irregular second counts up to this, and each regular one down. The state is degraded from
-the top until the count is back at nothing."""
+DOUBT_S = 30
+"""Each second that could not alarm counts up to this, and each other one down. The state is
+degraded from the top until the count is back at nothing, so it doesn't flap."""
 
 
 class HeartBelief:
@@ -34,13 +35,8 @@ class HeartBelief:
         self._end_s: int | None = None
         self._resting_s = 0.0
         self._onset_s: float | None = None
-        self._surging_s = self._irregular_s = 0
+        self._surging_s = self._doubt_s = 0
         self._degraded = False
-
-    @property
-    def held_rise_bpm(self) -> float:
-        """The rise that has lasted for the whole hold, in a regular rhythm."""
-        return min(self._rises_bpm)
 
     def step(self, end_s: int, beats_s: tuple[float, ...], quality: float = 1.0) -> HeartState:
         """Take the beats that this second confirmed. Leave out a second that can't be trusted."""
@@ -74,16 +70,16 @@ class HeartBelief:
         if rise_bpm <= SURGE_BPM:
             return CALM
         # A raised rate that is irregular, or has not lasted yet, speaks for neither answer.
-        excess = max(self.held_rise_bpm - SURGE_BPM, 0.0) / (self._settings.alarm_bpm - SURGE_BPM)
-        return Mass(seizure=min(0.5 * excess, self._settings.reliability))
+        excess = max(min(self._rises_bpm) - SURGE_BPM, 0.0) / (self._settings.alarm_bpm - SURGE_BPM)
+        return Mass(seizure=min(ALARM_BELIEF * excess, self._settings.reliability))
 
     def _state(self, quality: float) -> SignalState:
-        """A lasting irregular rhythm hides a seizure's rise, and that must show."""
-        count = self._irregular_s + (-1 if self._rate.regular else 1)
-        self._irregular_s = min(max(count, 0), IRREGULAR_S)
-        self._degraded = self._irregular_s >= (1 if self._degraded else IRREGULAR_S)
-        too_poor = quality * self._settings.reliability <= 0.5
-        return "degraded" if self._degraded or too_poor else "monitoring"
+        """An irregular rhythm or a poor signal would hide a seizure, and that must show."""
+        able = self._rate.regular and quality * self._settings.reliability > ALARM_BELIEF
+        count = self._doubt_s + (-1 if able else 1)
+        self._doubt_s = min(max(count, 0), DOUBT_S)
+        self._degraded = self._doubt_s >= (1 if self._degraded else DOUBT_S)
+        return "degraded" if self._degraded else "monitoring"
 
     def _interrupt(self, end_s: int) -> None:
         """A short hole leaves a surge standing: a seizure shakes the electrodes too."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.ring import RingBuffer
-from detectors.ecg.beats import RATE_HZ, BeatFinder, conditioner, filter_delay_s
+from detectors.ecg.beats import BeatFinder, conditioner, filter_delay_s
 from detectors.ecg.belief import HeartBelief
 from detectors.ecg.cardiac import BASELINE_S, LEAD_S, summarise
+from detectors.ecg.energy import RATE_HZ
 from detectors.ecg.model import HeartModel, load_heart_model
 from detectors.ecg.quality import QualityCheck
 from detectors.ecg.waves import PIECE_S, WINDOW_S, Waves, delineate_pieces, six_features

@@ -12,11 +12,9 @@ import numpy as np
 
 from detectors.arrays import Floats, kernel
 from detectors.ecg.beats import Beat
+from detectors.ecg.pauses import PauseTimer
 from detectors.findings import ChannelFault
 
-MIN_CONTRAST = 3.0
-MIN_LIKENESS = 0.88
-"""A clean beat has both. Nine in ten real beats of hard records do, and few peaks of noise."""
 JUDGED_BEATS = 10
 FIRST_VERDICT_BEATS = 4
 FAULT_SHARE = 0.45
@@ -28,9 +26,6 @@ FLAT_UV = 30.0
 """An unusable second with a smaller range is called flat, not noisy. It decides only the name."""
 RAIL_SHARE = 0.3
 """A second with this share of its samples at its extremes is against the amplifier's rails."""
-MAX_PAUSE_S = 60.0
-PAUSE_HEIGHT = 0.25
-"""Within a pause, nothing rises above this share of the beat before it. P waves stay below."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +44,7 @@ class QualityCheck:
     def __init__(self) -> None:
         self._clean: deque[bool] = deque(maxlen=JUDGED_BEATS)
         self._fault: ChannelFault | None = None
-        self._anchor: Beat | None = None
+        self._pauses = PauseTimer()
         self._end_s: int | None = None
         self._heard_s = 0.0
         self._constant_s = 0
@@ -59,15 +54,15 @@ class QualityCheck:
         if self._end_s is None or end_s - self._end_s > SILENCE_S:
             self._clean.clear()
             self._fault, self._heard_s = None, end_s - 1
-        missing, span, low_rail, high_rail = _extremes(microvolts)
+        missing, level, span, low_rail, high_rail = _extremes(microvolts)
         railed = span > 0 and low_rail + high_rail > RAIL_SHARE
         square = railed and min(low_rail, high_rail) > RAIL_SHARE / 2
         self._constant_s = self._constant_s + 1 if span == 0 else 0
         if self._end_s != end_s - 1 or missing > 0.05 or span == 0 or square:
-            self._anchor = None
+            self._pauses.interrupt()
         self._end_s = end_s
-        pause_s = self._pause_s(beats)
-        self._clean.extend(_is_clean(beat) and not square for beat in beats)
+        pause_s = self._pauses.step(beats, level, span)
+        self._clean.extend(beat.clean and not square for beat in beats)
         if beats:
             self._heard_s = end_s
 
@@ -83,7 +78,7 @@ class QualityCheck:
         if self._fault:
             return Verdict(fault=self._fault, pause_s=pause_s)
         if not judged:
-            return Verdict(beats_s=tuple(b.time_s for b in beats if b.contrast > MIN_CONTRAST))
+            return Verdict(beats_s=tuple(b.time_s for b in beats if b.distinct))
         quality = min(1.0, share / RECOVERY_SHARE) * (1.0 if missing < 0.05 else 1.0 - missing)
         return Verdict(quality, None, tuple(beat.time_s for beat in beats), pause_s)
 
@@ -97,36 +92,20 @@ class QualityCheck:
             return self._fault or "noisy"
         return "noisy" if self._fault is None or not any(self._clean) else self._fault
 
-    def _pause_s(self, beats: list[Beat]) -> float:
-        """Time the intervals between clean beats. Anything loud in between may have been a beat."""
-        longest_s = math.nan
-        for beat in beats:
-            anchor = self._anchor
-            if anchor and beat.time_s - anchor.time_s <= MAX_PAUSE_S:
-                if beat.height < PAUSE_HEIGHT * anchor.height:
-                    continue
-                # What was picked up during a pause has displaced the shapes, so likeness is no test.
-                if beat.contrast > MIN_CONTRAST and PAUSE_HEIGHT * beat.height < anchor.height:
-                    longest_s = max(beat.time_s - anchor.time_s, longest_s)
-            self._anchor = beat if _is_clean(beat) else None
-        return longest_s
-
-
-def _is_clean(beat: Beat) -> bool:
-    return beat.contrast > MIN_CONTRAST and beat.likeness > MIN_LIKENESS
-
 
 @kernel
-def _extremes(samples: Floats) -> tuple[float, float, float, float]:
-    """The share missing, the range, and the shares at the lowest and at the highest value."""
-    low, high, present = np.inf, -np.inf, 0
+def _extremes(samples: Floats) -> tuple[float, float, float, float, float]:
+    """The share missing, the mean, the range, and the shares at the lowest and highest value."""
+    low, high, total, present = np.inf, -np.inf, 0.0, 0
     for value in samples:
         if abs(value) < 1e12:
             low, high, present = min(low, value), max(high, value), present + 1
+            total += value
     if not present:
-        return 1.0, 0.0, 0.0, 0.0
+        return 1.0, 0.0, 0.0, 0.0, 0.0
     at_low, at_high = 0, 0
     for value in samples:
         at_low += value == low
         at_high += value == high
-    return 1 - present / len(samples), high - low, at_low / present, at_high / present
+    missing = 1 - present / len(samples)
+    return missing, total / present, high - low, at_low / present, at_high / present

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.arrays import Floats
-from detectors.ecg.beats import RATE_HZ
+from detectors.ecg.energy import RATE_HZ
 
 FEATURES = ("rr_mean", "rr_variance", "p_height_mean", "p_height_variance", "pr_ms", "qt_ms")
 WINDOW_S = 60
