@@ -19,7 +19,7 @@ class ChannelDescription(BaseModel):
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
     label: str = Field(max_length=128)
-    unit: str = Field("", max_length=64)
+    unit: str = Field(default="", max_length=64)
     kind: Literal["eeg", "ecg", "other"] | None = None
 
 
@@ -28,12 +28,12 @@ class StreamDescription(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    stream: str = Field("eeg", min_length=1, max_length=128)
+    stream: str = Field(default="eeg", min_length=1, max_length=128)
     rate_hz: float = Field(gt=0, allow_inf_nan=False)
     channels: tuple[ChannelDescription, ...] = Field(min_length=1)
-    source_id: str | None = Field(None, min_length=1, max_length=256)
+    source_id: str | None = Field(default=None, min_length=1, max_length=256)
     """Names one run of one device, so that it can resume."""
-    chunk_s: float | None = Field(None, gt=0, le=60)
+    chunk_s: float | None = Field(default=None, gt=0, le=60)
     """The longest time between chunks, for a device that sends rarely."""
     simulated: bool = False
 

@@ -100,8 +100,7 @@ class Inlet:
         to_unix_s = time.time() - self._pylsl.local_clock()
         if abs(to_unix_s - self._to_unix_s) > 1:  # This machine's clock was set.
             self._to_unix_s = to_unix_s
-        correction_s: float = self._ask("time_correction", 0.0)
-        return stamps + (correction_s + self._to_unix_s)
+        return stamps + float(self._ask("time_correction", 0.0) + self._to_unix_s)
 
     def _ask(self, method: str, *arguments: float) -> Any:
         try:

@@ -28,11 +28,11 @@ class LslSettings(BaseModel):
     """Look for outlets on the local network, by multicast and broadcast."""
     peers: tuple[_Host, ...] = ()
     """Other hosts to ask directly, which also works where multicast does not."""
-    base_port: int = Field(16572, ge=1024, le=60000)
+    base_port: int = Field(default=16572, ge=1024, le=60000)
     """LSL's own default."""
-    port_range: int = Field(256, ge=2, le=4096)
+    port_range: int = Field(default=256, ge=2, le=4096)
     """Discovery finds about one outlet per port on each host; LSL's own 32 is too few."""
-    buffer_s: int = Field(360, ge=1, le=3600)
+    buffer_s: int = Field(default=360, ge=1, le=3600)
     """How far a bed may lag before liblsl drops samples."""
 
 
