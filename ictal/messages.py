@@ -154,9 +154,10 @@ class Admission(_Message):
 
 
 class ChannelOverride(_Message):
-    """Corrects how the channel with this label is read. The kind `other` leaves it out."""
+    """Corrects how a channel is read. The kind `other` leaves it out."""
 
     label: str
+    """A label in any case, `#3` for the third channel, or `*` for all."""
     kind: Literal["eeg", "ecg", "other"] | None = None
     unit: str | None = None
 
@@ -253,10 +254,12 @@ class BedList(_Message):
 
 
 class Traces(_Message):
-    """One second of some channels."""
+    """Whole seconds of some channels: as a rule the one that ends at the frame's `time`."""
 
     labels: tuple[str, ...]
     rate_hz: int
+    start_s: int = -1
+    """From the frame's `time`. An ECG in a stream of its own can come late, and then catch up."""
     microvolts_per_count: float
     data: str
     """Base64 of little-endian int16, one channel after another. -32768 is a missing sample."""

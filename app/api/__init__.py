@@ -1,0 +1,1 @@
+"""The routes and sockets. They are thin: the ward and the store do the work."""

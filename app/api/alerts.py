@@ -1,0 +1,188 @@
+"""Alerts: listing, acknowledging, reviewing, and the audit trail of all that."""
+
+import asyncio
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import AwareDatetime, BaseModel
+
+from app.api.context import Actor, Body, Name, Note, Service
+from app.recordings import spreadsheet
+from app.store.alerts import AlertQuery, order
+from app.store.audit import AuditEntry, find_entries
+from app.ward.library import Similar, find_similar
+from ictal.messages import Alert, AlertPage, Review
+
+router = APIRouter(prefix="/v1", tags=["alerts"])
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+_EPOCH, _MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
+_CSV_PAGE = 200
+_COLUMNS = (
+    "id", "bed", "admission_id", "kind", "priority", "state", "message", "onset", "detected_at",
+    "ended_at", "end_reason", "raised_at", "acknowledged_at", "acknowledged_by", "escalation",
+    "source", "belief", "plausibility", "simulated",
+)  # fmt: skip
+_REVIEW_COLUMNS = ("verdict", "seizure_type", "note", "by", "at")
+
+
+class Acknowledgement(Body, extra="ignore"):
+    """An unknown field must never keep an alarm from being acknowledged."""
+
+    note: Note | None = None
+    """Goes into the audit trail."""
+
+
+class Finding(Body):
+    seizure_type: Name | None = None
+    note: Note | None = None
+
+
+class Verdict(Finding):
+    verdict: Literal["confirmed", "rejected"]
+
+
+class MissedSeizure(Finding):
+    onset: AwareDatetime | None = None
+    """On the signal's clock. Without it, ten seconds before the end."""
+    ended_at: AwareDatetime | None = None
+    """Without it, now."""
+
+
+class AuditPage(BaseModel):
+    entries: list[AuditEntry]
+    next: str | None
+
+
+async def _filters(
+    bed: Name | None = None,
+    admission_id: Name | None = None,
+    kind: Name | None = None,
+    open: bool | None = None,
+    verdict: Literal["confirmed", "rejected", "unreviewed"] | None = None,
+) -> AlertQuery:
+    return AlertQuery(bed, admission_id, kind, open, verdict)
+
+
+Filters = Annotated[AlertQuery, Depends(_filters)]
+
+
+@router.get("/alerts")
+async def list_alerts(
+    service: Service,
+    query: Filters,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,17}_[0-9a-f-]{1,64}$")] = None,
+    limit: Limit = 100,
+) -> AlertPage:
+    """Newest first. `cursor` is the `next` of the page before."""
+    if cursor is not None:
+        microseconds, alert_id = cursor.split("_")
+        query = replace(query, before=(_EPOCH + int(microseconds) * _MICROSECOND, alert_id))
+    found = await service.log.find(query, limit + 1)
+    if len(found) <= limit:
+        return AlertPage(alerts=tuple(found))
+    raised_at, alert_id = order(found[limit - 1])
+    cursor = f"{(raised_at - _EPOCH) // _MICROSECOND}_{alert_id}"
+    return AlertPage(alerts=tuple(found[:limit]), next=cursor)
+
+
+@router.get("/alerts.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def export_alerts(service: Service, query: Filters) -> Response:
+    """The whole list, safe to open in a spreadsheet."""
+    rows: list[list[spreadsheet.Cell]] = []
+    while page := await service.log.find(query, _CSV_PAGE):
+        rows += map(_row, page)
+        query = replace(query, before=order(page[-1]))
+    header = (*_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS))
+    table = await asyncio.to_thread(spreadsheet.write_csv, header, rows)
+    return _download(table, spreadsheet.MEDIA_TYPE, "alerts.csv")
+
+
+@router.get("/alerts/{id}")
+async def get_alert(service: Service, id: str) -> Alert:
+    return await service.desk.get(id)
+
+
+@router.post("/alerts/{id}/acknowledge")
+async def acknowledge(
+    service: Service, actor: Actor, id: str, body: Acknowledgement | None = None
+) -> Alert:
+    """A repeat changes nothing."""
+    return await service.desk.acknowledge(id, actor, body.note if body else None)
+
+
+@router.post("/alerts/{id}/end")
+async def end_seizure(service: Service, actor: Actor, id: str) -> Alert:
+    """Say that a seizure is over, as when its leads came off. This also acknowledges it."""
+    return await service.desk.end(id, actor)
+
+
+@router.put("/alerts/{id}/review")
+async def review(service: Service, actor: Actor, id: str, body: Verdict) -> Alert:
+    """Confirm or reject a seizure. This also acknowledges it, and adapts the bed's detector."""
+    finding = Review(**body.model_dump(), by=actor, at=datetime.now(UTC))
+    return await service.desk.review(id, actor, finding)
+
+
+@router.delete("/alerts/{id}/review")
+async def undo_review(service: Service, actor: Actor, id: str) -> Alert:
+    """Take a review back, with its adaptation and its place in the pattern library."""
+    return await service.desk.review(id, actor, None)
+
+
+@router.post("/beds/{bed}/seizures", status_code=201)
+async def mark_seizure(
+    service: Service, actor: Actor, bed: str, body: MissedSeizure | None = None
+) -> Alert:
+    """Record a seizure that the detector missed. It counts as confirmed."""
+    body = body or MissedSeizure()
+    said = body.model_dump(include={"seizure_type", "note"})
+    finding = Review(verdict="confirmed", **said, by=actor, at=datetime.now(UTC))
+    return await service.desk.mark(bed, finding, body.onset, body.ended_at)
+
+
+@router.get(
+    "/alerts/{id}/clip.edf",
+    response_class=Response,
+    responses={200: {"content": {"application/octet-stream": {}}}},
+)
+async def get_clip(service: Service, id: str) -> Response:
+    """EDF+, from 60 s before the seizure to 30 s after it, or as far as there is signal yet."""
+    return _download(await service.desk.clip(id), "application/octet-stream", f"{id}.edf")
+
+
+@router.get("/alerts/{id}/similar")
+async def get_similar(service: Service, id: str) -> Similar:
+    """The most similar of the seizures that were raised earlier and are confirmed."""
+    return await service.database.read(partial(find_similar, alert=await service.desk.get(id)))
+
+
+@router.get("/audit")
+async def list_audit(
+    service: Service,
+    bed: Name | None = None,
+    alert_id: Name | None = None,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,9}$")] = None,
+    limit: Limit = 100,
+) -> AuditPage:
+    """Who did what and when, newest first."""
+    before = None if cursor is None else int(cursor)
+    read = partial(find_entries, bed=bed, alert_id=alert_id, before=before, limit=limit + 1)
+    found = await service.database.read(read)
+    return AuditPage(
+        entries=[entry for _, entry in found[:limit]],
+        next=str(found[limit - 1][0]) if len(found) > limit else None,
+    )
+
+
+def _row(alert: Alert) -> list[spreadsheet.Cell]:
+    reviewed = [alert.review and getattr(alert.review, name) for name in _REVIEW_COLUMNS]
+    return [*(getattr(alert, name) for name in _COLUMNS), ", ".join(alert.channels), *reviewed]
+
+
+def _download(content: bytes, media_type: str, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type=media_type, headers=headers)

@@ -1,0 +1,50 @@
+"""What routes are handed: the service's parts, the acting user, and checked text."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends
+from pydantic import BaseModel, StringConstraints
+from starlette.requests import HTTPConnection
+
+from app.ingest.lsl import LslSources
+from app.settings import Settings
+from app.store.database import Database
+from app.store.journal import Journal
+from app.store.log import EventLog
+from app.ward.desk import Desk
+from app.ward.ward import Ward
+
+LOCAL_ACTOR = "local"
+
+
+@dataclass(frozen=True, slots=True)
+class Parts:
+    settings: Settings
+    database: Database
+    journal: Journal
+    log: EventLog
+    ward: Ward
+    desk: Desk
+    lsl: LslSources
+
+
+async def _parts(connection: HTTPConnection) -> Parts:
+    parts: Parts = connection.app.state.parts
+    return parts
+
+
+async def _actor(connection: HTTPConnection) -> str:
+    """Whoever authenticates a request names its user in `state.actor`."""
+    return getattr(connection.state, "actor", LOCAL_ACTOR)
+
+
+Service = Annotated[Parts, Depends(_parts)]
+Actor = Annotated[str, Depends(_actor)]
+
+Name = Annotated[str, StringConstraints(min_length=1, max_length=256, pattern=r"^[^\x00-\x1f]*$")]
+Note = Annotated[str, StringConstraints(max_length=4000, pattern=r"^[^\x00]*$")]
+
+
+class Body(BaseModel, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True):
+    """A request's JSON. An unknown field is refused, since it is most likely a typing error."""

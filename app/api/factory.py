@@ -1,0 +1,36 @@
+"""Puts the routes together."""
+
+from collections import Counter
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app.api import alerts, beds, lsl, operations, sockets
+from app.api.context import Parts
+from app.api.limits import BodyLimit
+from app.api.problems import MEDIA_TYPE, Problem, add_problem_handlers
+from app.dashboard import add_dashboard
+
+
+def create_app(parts: Parts) -> FastAPI:
+    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    problem = {"description": "Problem details, with the cause and the remedy", "content": content}
+    app = FastAPI(
+        title="Ictal",
+        summary="Real-time seizure detection from EEG and ECG",
+        version=version("ictal"),
+        docs_url=None,  # Both stock pages load their code from a CDN.
+        redoc_url=None,
+        responses={"4XX": problem, 503: problem},
+    )
+    app.state.parts = parts
+    app.state.sockets = Counter()
+    add_problem_handlers(app)
+    app.add_middleware(BodyLimit)
+    app.include_router(beds.router)
+    app.include_router(alerts.router)
+    app.include_router(lsl.router)
+    app.include_router(sockets.router)
+    app.include_router(operations.router)
+    add_dashboard(app)
+    return app

@@ -1,0 +1,76 @@
+"""Every HTTP error as RFC 9457 problem details."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from app.ingest.feed import IngestError
+from app.ingest.lsl import LslError
+from app.store.database import StoreError
+from app.ward.errors import ConflictError, FullError, NotFoundError, WardError
+
+MEDIA_TYPE = "application/problem+json"
+_LISTED = 5
+_STATUSES: dict[type[Exception], int] = {
+    WardError: 422,
+    NotFoundError: 404,
+    ConflictError: 409,
+    FullError: 409,
+    IngestError: 409,
+    LslError: 503,
+}
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    return Response(json.dumps(dict(body)), status, headers, MEDIA_TYPE)
+
+
+def add_problem_handlers(app: FastAPI) -> None:
+    for kind, status in _STATUSES.items():
+        app.add_exception_handler(kind, partial(_refused, status))
+    app.exception_handler(HTTPException)(_http)
+    app.exception_handler(RequestValidationError)(_invalid)
+    app.exception_handler(StoreError)(_unstored)
+    app.exception_handler(Exception)(_failed)
+
+
+async def _refused(status: int, request: Request, error: Exception) -> Response:
+    return problem(status, str(error))
+
+
+async def _http(request: Request, error: HTTPException) -> Response:
+    detail = str(error.detail)
+    if detail == HTTPStatus(error.status_code).phrase and error.status_code in (404, 405):
+        detail = f"there is no {request.method} at this path; /openapi.json lists the routes"
+    return problem(error.status_code, detail, error.headers)
+
+
+async def _invalid(request: Request, error: RequestValidationError) -> Response:
+    listed = error.errors()[:_LISTED]
+    problems = [f"{'.'.join(map(str, one['loc'])):.120}: {one['msg']}" for one in listed]
+    if any(isinstance(one.get("input"), bytes) for one in listed):
+        problems.append("send the body as JSON, with Content-Type: application/json")
+    return problem(422, "; ".join(problems))
+
+
+async def _unstored(request: Request, error: StoreError) -> Response:
+    detail = f"the database cannot be used ({error}); open alarms are at /v1/alerts?open=true"
+    return problem(503, detail, {"Retry-After": "2"})
+
+
+async def _failed(request: Request, error: Exception) -> Response:
+    return problem(500, "the service failed on this request; its log has the cause")

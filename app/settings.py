@@ -1,0 +1,80 @@
+"""The service's settings. Flags win over `ICTAL_*` variables, and those over a TOML file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    InitSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+)
+from pydantic_settings import SettingsError as SourceError
+
+from app.ingest.lsl import LslSettings
+from app.ward.settings import WardSettings
+
+FORMAT_VERSION = 1
+"""Of the TOML file, which may state it as `format`."""
+
+
+class SettingsError(ValueError):
+    """Settings that cannot be used. The message names the setting and the cause."""
+
+
+class Settings(BaseSettings, WardSettings, frozen=True):
+    """A group's variable is named like `ICTAL_LSL__NETWORK`."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="ICTAL_", env_nested_delimiter="__", env_ignore_empty=True, extra="forbid"
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    """0 takes any free port."""
+    data_dir: Path = Path("ictal-data")
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    max_clients: int = Field(500, ge=1)
+    """Open sockets of viewers: events and live traces."""
+    max_message_mb: float = Field(16.0, gt=0, le=1024)
+    """One WebSocket message. It holds three seconds of 256 channels at 5,000 Hz."""
+    lsl: LslSettings = LslSettings()
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """A flag that is None was not given. Raises SettingsError."""
+    from_file = _read(config) if config else {}
+
+    class Layered(Settings, frozen=True):
+        @classmethod
+        def settings_customise_sources(
+            cls, *_: Any, **sources: Any
+        ) -> tuple[PydanticBaseSettingsSource, ...]:
+            in_file = InitSettingsSource(cls, from_file)
+            return sources["init_settings"], sources["env_settings"], in_file
+
+    try:
+        return Layered(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        problems = (
+            f"{'.'.join(map(str, one['loc']))}: "
+            + ("there is no such setting" if one["type"] == "extra_forbidden" else one["msg"])
+            for one in error.errors()
+        )
+        raise SettingsError(f"bad settings: {'; '.join(problems)}") from None
+    except SourceError as error:
+        raise SettingsError(f"{error}; a list or a group is written as JSON") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise SettingsError(f"{path} is not TOML in UTF-8: {error}") from None
+    if (version := values.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise SettingsError(f"{path} has format {version!r}; this release reads {FORMAT_VERSION}")
+    return values

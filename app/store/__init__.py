@@ -1,0 +1,1 @@
+"""What the service keeps: tables, migrations, the event log and clips."""

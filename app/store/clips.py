@@ -1,0 +1,119 @@
+"""Each seizure's signal, as an EDF+ file named after its alert."""
+
+import asyncio
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from app.recordings.edf_writer import Trace, write_clip
+from app.store.files import replacing
+
+_log = logging.getLogger(__name__)
+
+FOLDER = "clips"
+_HELD_CLIPS = 200
+"""At most this many wait in memory for the disk, a megabyte or a few each."""
+_RETRY_S = 2.0
+_SWEEP_EVERY_S = 3600.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Clip:
+    traces: tuple[Trace, ...]
+    start: float
+    """Unix time on the signal's clock. The seizure's times count from here."""
+    onset_s: float
+    end_s: float | None
+
+
+class ClipArchive:
+    """Lives on the event loop, and writes on a thread of its own."""
+
+    def __init__(self, data_dir: Path, retention_days: float) -> None:
+        self.fault: str | None = None
+        """Why clips are not being saved, if they aren't."""
+        self._folder = data_dir / FOLDER
+        self._retention_s = retention_days * 86_400
+        self._thread = ThreadPoolExecutor(1, "ictal-clips")
+        self._pending: dict[str, Clip] = {}
+        self._added = asyncio.Event()
+
+    def save(self, alert_id: str, clip: Clip) -> None:
+        """It replaces the alert's earlier clip."""
+        self._pending[alert_id] = clip
+        if self.fault and len(self._pending) > _HELD_CLIPS:
+            oldest = next(iter(self._pending))
+            del self._pending[oldest]
+            _log.error("the clip of alert %s is lost: too many wait for the disk", oldest)
+        self._added.set()
+
+    async def read(self, alert_id: str) -> bytes | None:
+        """`alert_id` must be a real alert's, since it names a file."""
+        if clip := self._pending.get(alert_id):
+            return await asyncio.to_thread(_encode, clip)
+        try:
+            return await asyncio.to_thread(self._path(alert_id).read_bytes)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    async def run(self) -> None:
+        await asyncio.gather(self._keep_saving(), self._keep_sweeping())
+
+    async def close(self) -> None:
+        await self._drain()
+        self._thread.shutdown()
+
+    async def _keep_saving(self) -> None:
+        while True:
+            await self._added.wait()
+            self._added.clear()
+            if not await self._drain():
+                await asyncio.sleep(_RETRY_S)
+                self._added.set()
+
+    async def _keep_sweeping(self) -> None:
+        while True:
+            await asyncio.wrap_future(self._thread.submit(self._sweep))
+            await asyncio.sleep(min(_SWEEP_EVERY_S, max(1.0, self._retention_s)))
+
+    async def _drain(self) -> bool:
+        while self._pending:
+            alert_id, clip = next(iter(self._pending.items()))
+            try:
+                await asyncio.wrap_future(self._thread.submit(self._write, alert_id, clip))
+            except OSError as error:
+                self.fault = error.strerror or type(error).__name__
+                return False
+            except Exception:
+                _log.exception("the clip of alert %s cannot be written", alert_id)
+            if self._pending.get(alert_id) is clip:
+                del self._pending[alert_id]
+        self.fault = None
+        return True
+
+    def _write(self, alert_id: str, clip: Clip) -> None:
+        self._folder.mkdir(exist_ok=True)
+        with replacing(self._path(alert_id)) as path:
+            path.write_bytes(_encode(clip))
+
+    def _sweep(self) -> None:
+        for path in self._folder.glob("*.edf*"):
+            with suppress(OSError):
+                if path.stat().st_mtime < time.time() - self._retention_s:
+                    path.unlink()
+
+    def _path(self, alert_id: str) -> Path:
+        return self._folder / f"{alert_id}.edf"
+
+
+def _encode(clip: Clip) -> bytes:
+    length_s = None if clip.end_s is None else clip.end_s - clip.onset_s
+    return write_clip(
+        traces=clip.traces,
+        started_at=datetime.fromtimestamp(clip.start, UTC),
+        annotations=[(clip.onset_s, length_s, "seizure")],
+    )

@@ -1,0 +1,161 @@
+"""The event log: alerts are stored before they are told, and everyone is told the same."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from datetime import UTC, datetime
+from functools import partial
+
+from app.store import alerts as rows
+from app.store.alerts import AlertQuery, StoredAlert
+from app.store.broadcast import Broadcast
+from app.store.database import Database, StoreError
+from app.store.journal import Change, Journal
+from app.store.spool import Spool
+from ictal.messages import AlertEvent, Event, Heartbeat, Snapshot
+
+HEARTBEAT_S = 2.0
+INBOX_EVENTS = 5000
+"""A follower this far behind is dropped. A fault of a full ward makes a few per bed."""
+_PAGE = 200
+_SPOOL_EVERY_S = 0.25
+
+
+class EventLog:
+    """Lives on the event loop. The ward appends; routes and sockets read what has been told.
+
+    If the database does not take a change in time, it is told without a number and marked as
+    unsaved, and told again with a number once it is stored.
+    """
+
+    def __init__(self, database: Database, journal: Journal, spool: Spool) -> None:
+        self._database = database
+        self._journal = journal
+        self._spool = spool
+        self.log_id, self.seq = database.read_now(rows.log_head)
+        for alert in spool.read():
+            stored = database.write_now(partial(rows.append_alert, alert=alert))
+            self.seq += stored is not None
+        spool.write(())
+        still_open = database.read_now(partial(rows.find_alerts, query=AlertQuery(open=True)))
+        self._open = {alert.id: alert for alert in still_open}
+        self._unsaved: dict[str, StoredAlert] = {}
+        self._followers: Broadcast[AlertEvent | Heartbeat] = Broadcast(INBOX_EVENTS)
+
+    def append(self, alert: StoredAlert) -> None:
+        """Take an alert's next revision."""
+        self._journal.add(
+            Change(
+                partial(rows.append_alert, alert=alert),
+                key=("alert", alert.id),
+                saved=partial(self._tell_saved, alert),
+                overdue=partial(self._tell_unsaved, alert),
+            )
+        )
+
+    async def settled(self) -> None:
+        """Wait until all that was appended has been told."""
+        await self._journal.settled()
+
+    def open_alerts(self) -> list[StoredAlert]:
+        """Those that are not closed, newest first."""
+        return sorted(self._open.values(), key=rows.order, reverse=True)
+
+    async def get(self, alert_id: str) -> StoredAlert | None:
+        held = self._unsaved.get(alert_id) or self._open.get(alert_id)
+        return held or await self._database.read(partial(rows.find_alert, alert_id=alert_id))
+
+    async def find(self, query: AlertQuery, limit: int) -> list[StoredAlert]:
+        """Newest first. Open alerts are listed even while the database cannot be read."""
+        if query.open:
+            return list(filter(query.matches, self.open_alerts()))[:limit]
+        unsaved = dict(self._unsaved)
+        read = partial(rows.find_alerts, query=query, limit=limit + len(unsaved))
+        found = {alert.id: alert for alert in await self._database.read(read)}
+        for alert in unsaved.values():
+            if alert.id not in found or found[alert.id].revision < alert.revision:
+                found[alert.id] = alert
+        return sorted(filter(query.matches, found.values()), key=rows.order, reverse=True)[:limit]
+
+    async def follow(
+        self, *, after: int | None = None, log_id: str | None = None, bed: str | None = None
+    ) -> AsyncGenerator[Event, None]:
+        """Every event after number `after`, or a snapshot if that is unknown, then all new ones.
+
+        Raises TooSlowError if the caller falls too far behind. Close the generator after use.
+        """
+        with self._followers.listen() as inbox:
+            head, unsaved = self.seq, list(self._unsaved.values())
+            open_alerts = tuple(_of_bed(self.open_alerts(), bed))
+            snapshot = Snapshot(log_id=self.log_id, seq=head, alerts=open_alerts)
+            if after is None or not 0 <= after <= head or log_id not in (None, self.log_id):
+                yield snapshot
+            else:
+                try:
+                    async for stored in self._between(after, head, bed):
+                        yield stored
+                except StoreError:
+                    yield snapshot
+                for alert in _of_bed(unsaved, bed):
+                    yield AlertEvent(seq=None, alert=alert)
+            while True:
+                event = await inbox.get()
+                if isinstance(event, Heartbeat) or bed is None or event.alert.bed in (bed, None):
+                    yield event
+
+    async def run(self) -> None:
+        await asyncio.gather(self._beat(), self._keep_spool())
+
+    def spool_unsaved(self) -> None:
+        """Keep on disk what the database has not taken. Safe on any thread."""
+        unsaved = list(self._unsaved.values())
+        self._spool.write(alert.model_copy(update={"saved": True}) for alert in unsaved)
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(HEARTBEAT_S)
+            now = datetime.now(UTC)
+            self._followers.send(Heartbeat(log_id=self.log_id, seq=self.seq, time=now))
+
+    async def _keep_spool(self) -> None:
+        in_use = False
+        while True:
+            await asyncio.sleep(_SPOOL_EVERY_S)
+            if self._unsaved or in_use:
+                in_use = bool(self._unsaved)
+                await asyncio.to_thread(self.spool_unsaved)
+
+    async def _between(self, after: int, head: int, bed: str | None) -> AsyncIterator[AlertEvent]:
+        while after < head:
+            read = partial(rows.read_events, after=after, limit=_PAGE, bed=bed)
+            page, after = await self._database.read(read), head
+            for event in page:
+                if event.seq is None or event.seq > head:
+                    return
+                after = event.seq
+                yield event
+
+    def _tell_saved(self, alert: StoredAlert, event: AlertEvent | None) -> None:
+        if event is not None and event.seq is not None:
+            self.seq = event.seq
+            self._followers.send(event)
+        newer = self._unsaved.get(alert.id)
+        if newer and newer.revision > alert.revision:
+            self._followers.send(AlertEvent(seq=None, alert=newer))  # So that it stays the last.
+        else:
+            self._unsaved.pop(alert.id, None)
+            self._remember(alert)
+
+    def _tell_unsaved(self, alert: StoredAlert) -> None:
+        alert = self._unsaved[alert.id] = alert.model_copy(update={"saved": False})
+        self._remember(alert)
+        self._followers.send(AlertEvent(seq=None, alert=alert))
+
+    def _remember(self, alert: StoredAlert) -> None:
+        if alert.state == "closed":
+            self._open.pop(alert.id, None)
+        else:
+            self._open[alert.id] = alert
+
+
+def _of_bed(alerts: Iterable[StoredAlert], bed: str | None) -> list[StoredAlert]:
+    return [alert for alert in alerts if bed is None or alert.bed in (bed, None)]

@@ -1,0 +1,1 @@
+"""One file in `versions` for each change of the database's format. They never change."""

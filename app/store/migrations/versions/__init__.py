@@ -1,0 +1,1 @@
+"""The format versions of the database."""

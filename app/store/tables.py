@@ -1,0 +1,99 @@
+"""The tables as they are today. Each change to them needs a migration.
+
+A `body` is a record's JSON, and the columns beside it are copies for searching.
+"""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+
+
+class Time(sa.TypeDecorator[datetime]):
+    """A moment in UTC, also in SQLite, which forgets time zones."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+log = sa.Table(
+    "log",
+    metadata,
+    sa.Column("log_id", sa.Text, primary_key=True),
+    sa.Column("seq", sa.BigInteger, nullable=False),
+)
+"""One row. Writers number their events by updating it, which orders them and leaves no gap."""
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("seq", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("bed", sa.Text),
+    sa.Column("body", sa.Text, nullable=False),
+)
+
+alerts = sa.Table(
+    "alerts",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("bed", sa.Text),
+    sa.Column("admission_id", sa.Text, index=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("raised_at", Time, nullable=False),
+    sa.Column("open", sa.Boolean, nullable=False, index=True),
+    sa.Column("verdict", sa.Text, index=True),
+    sa.Column("seizure_type", sa.Text),
+    sa.Column("onset", Time),
+    sa.Column("band_energies", sa.JSON, nullable=False),
+    sa.Column("simulated", sa.Boolean, nullable=False),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Index("ix_alerts_newest", "raised_at", "id"),
+    sa.Index("ix_alerts_bed_newest", "bed", "raised_at", "id"),
+)
+
+admissions = sa.Table(
+    "admissions",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("bed", sa.Text, nullable=False, index=True),
+    sa.Column("admitted_at", Time, nullable=False),
+    sa.Column("discharged_at", Time),
+    sa.Column("age_years", sa.Float),
+    sa.Column("sex", sa.Text),
+    sa.Column("location", sa.Text),
+)
+
+beds = sa.Table(
+    "beds",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("body", sa.Text, nullable=False),
+)
+
+audit = sa.Table(
+    "audit",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("at", Time, nullable=False),
+    sa.Column("actor", sa.Text, nullable=False),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("bed", sa.Text, index=True),
+    sa.Column("alert_id", sa.Text, index=True),
+    sa.Column("detail", sa.JSON, nullable=False),
+)
+
+
+def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+    """Replace the row with the same primary key, or add it, in SQL that every database has."""
+    same = (column == row[column.name] for column in table.primary_key)
+    if not connection.execute(table.update().where(*same).values(row)).rowcount:
+        connection.execute(table.insert().values(row))

@@ -1,0 +1,1 @@
+"""Beds, alarm states and watchdogs."""

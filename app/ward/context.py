@@ -1,0 +1,27 @@
+"""What all beds share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.store.clips import ClipArchive
+from app.store.journal import Journal
+from app.ward.analyst import Lane
+from app.ward.board import Board
+from app.ward.settings import WardSettings
+from app.ward.watch import Observer, Watch
+from detectors.pipeline import Pipeline
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    settings: WardSettings
+    board: Board
+    journal: Journal
+    clips: ClipArchive
+    make_pipeline: Callable[[], Pipeline]
+    post: Callable[..., Any]
+    """From the analysis thread, has a function called with arguments on the event loop."""
+    show: Callable[[Lane, Watch], None]
+    """On the analysis thread, offers the newest second to viewers."""
+    observers: list[Observer] = field(default_factory=list)

@@ -1,0 +1,52 @@
+"""The pipeline's findings in the words of the wire messages."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from detectors.findings import Episode
+from detectors.fusion import Mass
+from ictal.messages import Belief, Cardiac, Evidence, Masses
+
+_DIGITS = 4
+
+
+def details_of(episode: Episode) -> dict[str, Any]:
+    """The fields of a seizure alert that can change while its episode goes on."""
+    found = episode.evidence
+    opinions = {name: rounded(one) for name, one in found.opinions.items() if math.isfinite(one)}
+    return {
+        "belief": rounded(episode.belief),
+        "plausibility": rounded(episode.plausibility),
+        "channels": episode.channels,
+        "evidence": Evidence(
+            eeg=_masses(found.eeg),
+            ecg=_masses(found.ecg),
+            conflict=rounded(episode.conflict),
+            opinions=opinions,
+            cardiac=Cardiac(**asdict(found.cardiac)) if found.cardiac else None,
+        ),
+        "signature": storable(found.signature),
+        "band_energies": storable(found.band_energies),
+    }
+
+
+def belief_of(mass: Mass) -> Belief:
+    return Belief(belief=rounded(mass.belief), plausibility=rounded(mass.plausibility))
+
+
+def storable(values: tuple[float, ...]) -> tuple[float, ...]:
+    """JSON has no NaN, and a part of such a vector is of no use."""
+    return tuple(map(float, values)) if all(map(math.isfinite, values)) else ()
+
+
+def rounded(value: float) -> float:
+    return round(float(value), _DIGITS)
+
+
+def _masses(mass: Mass) -> Masses:
+    return Masses(
+        seizure=rounded(mass.seizure),
+        no_seizure=rounded(mass.no_seizure),
+        unknown=rounded(mass.unknown),
+    )

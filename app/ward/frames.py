@@ -1,0 +1,70 @@
+"""Each second's traces and beliefs, packed for viewers. Runs on the analysis thread."""
+
+import base64
+
+import numpy as np
+
+from app.ward.views import second_of
+from app.ward.watch import Watch
+from detectors.arrays import Floats
+from detectors.conditioning.ring import RingBuffer
+from ictal.messages import LiveFrame, Traces
+
+MICROVOLTS_PER_COUNT = 0.25
+"""Finer than a screen shows, and 16 bits still hold 8 mV."""
+LIGHT_RATE_HZ = 64
+_MISSING = -32768
+_TILE_CHANNEL = "C3-P3"
+"""Far from the eyes and the jaw."""
+_ECG_CATCH_UP_S = 5
+
+
+def frame_of(watch: Watch, at: int, *, light: bool, traces: bool = True) -> LiveFrame:
+    """Of `watch.recent[at]`. A light frame holds one channel, at a lower rate."""
+    moment = watch.recent[at]
+    decision, (eeg, ecg) = moment.decision, watch.rings
+    end_s, heard_s = round(decision.time_s), round(decision.ecg.time_s)
+    unsent_s = round(watch.recent[at - 1].decision.ecg.time_s) if at else heard_s - 1
+    eeg = eeg if traces and decision.eeg.state != "absent" else None
+    ecg = ecg if traces and decision.ecg.state != "absent" and heard_s > unsent_s else None
+    eeg_traces = ecg_traces = None
+    if eeg:
+        wanted = (*(decision.eeg.channels if decision.seizing else ()), _TILE_CHANNEL)
+        row = next((eeg.labels.index(label) for label in wanted if label in eeg.labels), 0)
+        eeg_traces = _pack(eeg, end_s - 1, end_s, end_s, row if light else None)
+    if ecg and not (light and eeg):
+        start_s = max(unsent_s, heard_s - _ECG_CATCH_UP_S)
+        ecg_traces = _pack(ecg, start_s, heard_s, end_s, 0 if light else None)
+    beats_s = decision.ecg.beats_s if heard_s > unsent_s else ()
+    return LiveFrame(
+        bed=watch.bed,
+        admission_id=watch.admission_id,
+        beats_s=tuple(round(beat_s - end_s, 3) for beat_s in beats_s),
+        channels=decision.eeg.channels,
+        eeg_traces=eeg_traces,
+        ecg_traces=ecg_traces,
+        **second_of(moment),
+    )
+
+
+def backlog_of(watch: Watch, seconds: int, *, light: bool) -> list[LiveFrame]:
+    count = len(watch.recent)
+    return [frame_of(watch, at, light=light) for at in range(max(0, count - seconds), count)]
+
+
+def _pack(ring: RingBuffer, start_s: int, end_s: int, frame_s: int, row: int | None) -> Traces:
+    samples: Floats = ring.read(start_s, end_s)
+    labels, rate_hz = ring.labels, ring.rate_hz
+    if row is not None:
+        step = rate_hz // LIGHT_RATE_HZ if rate_hz % LIGHT_RATE_HZ == 0 else 1
+        samples = samples[row].reshape(-1, step).mean(axis=1)
+        labels, rate_hz = labels[row : row + 1], rate_hz // step
+    counts = np.rint(samples / MICROVOLTS_PER_COUNT).clip(_MISSING + 1, -_MISSING - 1)
+    counts[np.isnan(counts)] = _MISSING
+    return Traces(
+        labels=labels,
+        rate_hz=rate_hz,
+        start_s=start_s - frame_s,
+        microvolts_per_count=MICROVOLTS_PER_COUNT,
+        data=base64.b64encode(counts.astype("<i2").tobytes()).decode(),
+    )

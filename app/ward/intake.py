@@ -1,0 +1,168 @@
+"""A bed's streams: which may connect, and how their chunks reach the analysis."""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+
+from app.ingest.clock import Span, StreamClock
+from app.ingest.feed import IngestError
+from app.store.beds import StreamRecord
+from app.ward.analyst import Lane
+from app.ward.settings import WardSettings
+from app.ward.stay import Stay
+from app.ward.stream import Connection, Host, Stream, layout_of
+from detectors.conditioning.layout import Layout, LayoutError
+from ictal.messages import BedSettings
+from ictal.streams import Chunk, StreamDescription
+
+_TURN_S = 2
+"""Longer chunks are cut to this, so that other beds get their turns in between."""
+_SAME_CLOCK_S = 600.0
+"""A bed's streams that are further apart than this cannot be on one clock."""
+
+
+class Intake:
+    """Lives on the event loop."""
+
+    def __init__(
+        self, lane: Lane, settings: WardSettings, records: tuple[StreamRecord, ...]
+    ) -> None:
+        self.streams = {one.name: Stream(one, settings.signal_timeout_s) for one in records}
+        self._lane = lane
+        self._settings = settings
+
+    def connect(
+        self, host: Host, description: StreamDescription, layout: Layout, stay: Stay | None
+    ) -> Connection:
+        """Raises IngestError, with nothing changed."""
+        record = StreamRecord(
+            name=description.stream,
+            eeg=bool(layout.derivations),
+            ecg=layout.ecg is not None,
+            **description.model_dump(include={"source_id", "chunk_s", "simulated"}),
+        )
+        replaced = self._replaced_by(record)
+        known = self.streams.get(record.name)
+        stream = known or Stream(record, self._settings.signal_timeout_s)
+        new_run = not known or not record.source_id or record.source_id != known.record.source_id
+        for other in replaced:
+            self.forget(other, stay, "a new stream has taken this one's place")
+        if stream.connection:
+            stream.connection.end(IngestError("replaced", "a new connection has taken this stream"))
+        self.close(stream, stay)
+        if stream.record.stopped:
+            stream.expect()
+        stream.record, stream.description, stream.layout = record, description, layout
+        ends_s = [other.clock.end_s for other in replaced]
+        stream.clock.begin(description, not_before_s=max(ends_s, default=-math.inf))
+        connection = Connection(host, stream, layout, new_run=new_run)
+        stream.attach(connection)
+        self.streams[record.name] = stream
+        return connection
+
+    def take(self, stream: Stream, chunk: Chunk, stay: Stay | None) -> None:
+        """Queue a chunk for analysis, or without a `stay` only count it."""
+        clock, layout = stream.clock, stream.layout
+        if stay and clock.origin is None:
+            clock.origin = self._origin(stream, chunk.time, stay)
+        placement = clock.place(chunk.time, chunk.first_index, len(chunk.samples))
+        for notice in placement.notices:
+            stream.note(notice)
+        if not placement.spans or layout is None:
+            return
+        signal_time = clock.source_time(clock.end_s)
+        stream.hear((len(chunk.samples) - placement.repeated) / layout.rate_hz, signal_time)
+        if stay is None:
+            return
+        name, rate_hz, offset_s = stream.record.name, layout.rate_hz, signal_time - clock.end_s
+        if stream.opened_at is None:
+            stream.opened_at = time.monotonic()
+            self._lane.put(partial(stay.watch.open, name, layout), due=False)
+        for start_s, first, stop in _turns(placement.spans, rate_hz):
+            samples, length_s = chunk.samples[first:stop], (stop - first) / rate_hz
+            second = math.floor(start_s + length_s + 0.5 / rate_hz)
+            due, stream.second = second != stream.second, second
+            job = partial(stay.watch.push, name, start_s, samples, offset_s)
+            self._lane.put(job, due=due, signal_s=length_s, size=samples.nbytes)
+
+    def close(self, stream: Stream, stay: Stay | None) -> None:
+        """Let another stream take its place in the pipeline. Its next chunk opens it again."""
+        if stream.opened_at is not None and stay:
+            self._lane.put(partial(stay.watch.close, stream.record.name))
+        stream.opened_at = None
+
+    def forget(self, stream: Stream, stay: Stay | None, why: str) -> None:
+        if stream.connection:
+            stream.connection.end(IngestError("replaced", why))
+        self.close(stream, stay)
+        del self.streams[stream.record.name]
+
+    def start_over(self) -> None:
+        """For a new patient: keep only the streams that are connected, on a new clock."""
+        self.streams = {name: one for name, one in self.streams.items() if one.connection}
+        for stream in self.streams.values():
+            stream.clock, stream.gaps, stream.clock_steps, stream.notices = StreamClock(), 0, 0, {}
+            stream.expect()
+            if stream.description:
+                stream.clock.begin(stream.description)
+
+    def reread(self, settings: BedSettings, stay: Stay | None) -> None:
+        """Understand the streams under new settings. Raises LayoutError, with nothing changed."""
+        layouts = {
+            stream: layout_of(stream.description, settings)
+            for stream in self.streams.values()
+            if stream.description and stream.connection
+        }
+        if sum(bool(layout.derivations) for layout in layouts.values()) > 1:
+            raise LayoutError("two streams would carry EEG, but a bed analyses one")
+        for stream, layout in layouts.items():
+            if layout != stream.layout:
+                self.close(stream, stay)
+                carries = {"eeg": bool(layout.derivations), "ecg": layout.ecg is not None}
+                stream.layout, stream.record = layout, stream.record.model_copy(update=carries)
+
+    def _replaced_by(self, new: StreamRecord) -> list[Stream]:
+        """The streams of other names whose place it takes. Raises IngestError if it may not."""
+        replaced = []
+        for stream in self.streams.values():
+            old, sending = stream.record, stream.connection is not None and stream.live
+            if old.name == new.name:
+                if sending and old.source_id and new.source_id not in (None, old.source_id):
+                    message = f"another device is sending the stream {old.name!r} to this bed"
+                    raise IngestError("stream_in_use", f"{message}; check the bed", retry=True)
+            elif old.eeg and new.eeg and sending:
+                message = f"the stream {old.name!r} already carries this bed's EEG; check the bed"
+                raise IngestError("stream_in_use", message, retry=True)
+            elif (old.eeg and new.eeg) or (not old.eeg and new.ecg and not sending):
+                replaced.append(stream)
+        limit = self._settings.max_streams_per_bed
+        if len(self.streams.keys() | {new.name}) - len(replaced) > limit:
+            raise IngestError("too_many_streams", f"a bed takes at most {limit} streams")
+        return replaced
+
+    def _origin(self, stream: Stream, first_time: float, stay: Stay) -> float:
+        if stay.origin is None:
+            stay.origin = first_time
+        for other in self.streams.values():
+            if other.opened_at is not None and other.clock.origin is not None:
+                apart_s = first_time - other.clock.source_time(other.clock.end_s)
+                if abs(apart_s) <= _SAME_CLOCK_S:
+                    return first_time - apart_s - other.clock.end_s
+                stream.notices["clock"] = (
+                    f"its clock is {apart_s:+.0f} s from that of {other.record.name!r}, "
+                    "so the two are aligned by their arrival"
+                )
+                return first_time - other.clock.end_s
+        return stay.origin
+
+
+def _turns(spans: list[Span], rate_hz: float) -> Iterator[Span]:
+    step = round(_TURN_S * rate_hz)
+    for span in spans:
+        if span.stop - span.first <= step:
+            yield span
+            continue
+        for first, stop in pairwise([*range(span.first, span.stop, step), span.stop]):
+            yield Span(span.start_s + (first - span.first) / rate_hz, first, stop)
