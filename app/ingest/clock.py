@@ -28,7 +28,7 @@ DEADBAND_S = 0.02
 RATE_WINDOWS = 5
 """Windows through which the error must outrun the nudges before the rate is called wrong."""
 _REMEMBERED_SHIFTS = 2048
-"""Hours' worth, even with a shift in every window."""
+"""Minutes' worth even while a wrong rate shifts every chunk; otherwise shifts are rare."""
 
 
 class Span(NamedTuple):
@@ -160,6 +160,11 @@ class StreamClock:
             error = self._counted = 0
             self._low, self._high = math.inf, -math.inf
             self._history.clear()
+        elif self.measured_rate_hz is not None and error:
+            # Gaps every few seconds would blind the analysis, so only the times follow.
+            self._shift(-error)
+            self._corrected += error
+            error = 0
         self._error = error
 
     def _advance(self, first: int, count: int, placement: Placement) -> None:
@@ -188,9 +193,7 @@ class StreamClock:
         self._history.append((self._low + self._corrected, jitter))
         self._judge_rate(notices)
         if self.measured_rate_hz is not None:
-            # Gaps every few seconds would blind the analysis, so only the times follow.
-            correction = self._error
-            self._shift(-correction)
+            correction = 0
         elif abs(lasting) > max(STEP_S * self._rate_hz, jitter):
             correction = lasting
             self._step(correction, notices)

@@ -244,7 +244,8 @@ def _field(place: tuple[float, float], reach: float) -> Floats:
 
 
 def _bump(values: Floats, centre: float, width: float) -> Floats:
-    return np.exp(-0.5 * ((values - centre) / width) ** 2)
+    bump: Floats = np.exp(-0.5 * ((values - centre) / width) ** 2)
+    return bump
 
 
 def _frequencies(rate_hz: int) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
 from app.ingest.lsl.library import LslError
-from detectors.conditioning.labels import Kind, electrodes, kind_of
+from detectors.conditioning.labels import Kind, kind_of
 from ictal.streams import ChannelDescription, Chunk, StreamDescription
 
 TIMEOUT_S = 5.0
@@ -123,16 +123,16 @@ def _channels(info: Any) -> Iterator[ChannelDescription]:
     entry = info.desc().child("channels").child("channel")
     for number in range(1, info.channel_count() + 1):
         label = entry.child_value("label") or entry.child_value("name") or str(number)
-        kind = _kind(label, entry.child_value("type") or info.type())
+        # A stream's own type says little about its channels, unless it is an ECG.
+        fallback = "ECG" if kind_of(info.type()) == "ecg" and kind_of(label) == "eeg" else ""
+        kind = _kind(label, entry.child_value("type") or fallback)
         yield ChannelDescription(label=label[:128], unit=entry.child_value("unit")[:64], kind=kind)
         entry = entry.next_sibling("channel")
 
 
 def _kind(label: str, declared: str) -> Kind | None:
     """Many apps call every channel EEG, so the type counts only where it says something else."""
-    if kind_of(label) != "eeg" or not declared:
+    if kind_of(label) == "ecg" or not declared:
         return None
     kind = "other" if declared.lower() in _OTHER_TYPES else kind_of(declared)
-    if kind == "eeg" or (kind == "other" and electrodes(label)):
-        return None
-    return kind
+    return None if kind == "eeg" else kind

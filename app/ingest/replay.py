@@ -1,0 +1,86 @@
+"""Plays a recording as an amplifier would send it."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from app.recordings.recording import Piece, Recording, Stream
+from app.recordings.selection import Selection, slices
+from ictal import Client
+from ictal.streams import ChannelDescription
+
+CHUNK_S = 0.25
+"""Between chunks, on the wall clock."""
+_SHORTEST_SLICE_S, _LONGEST_SLICE_S = 1 / 64, 2.0
+"""One sample at the lowest rate; and how far a separate ECG may run ahead of the EEG."""
+_LONGEST_GAP_S = 1.0
+"""A gap can last hours. The timestamps keep all of it, but nobody is made to wait it out."""
+
+
+class Replay:
+    """`speed` changes when chunks are sent, never their timestamps. Setting `stop` ends it."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        selection: Selection,
+        *,
+        speed: float = 1.0,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self._recording = recording
+        self._selection = selection
+        self._speed = speed
+        self._stop = stop or threading.Event()
+        self._slice_s = min(max(CHUNK_S * speed, _SHORTEST_SLICE_S), _LONGEST_SLICE_S)
+
+    @property
+    def streams(self) -> dict[str, Stream]:
+        """By what they carry: `eeg`, `ecg` or both. A separate ECG comes first."""
+        return {
+            "eeg" if one.layout.derivations else "ecg": one.stream
+            for one in self._selection.streams
+        }
+
+    def pieces(self) -> Iterator[Piece]:
+        """Each when its last sample is due."""
+        rates_hz = {stream.name: stream.rate_hz for stream in self.streams.values()}
+        due, reached_s = time.monotonic(), 0.0
+        for piece in slices(self._recording, self._selection, self._slice_s):
+            end_s = piece.start_s + len(piece.samples) / rates_hz[piece.stream]
+            due += min(max(0.0, piece.start_s - reached_s) / self._speed, _LONGEST_GAP_S)
+            due += max(0.0, end_s - max(reached_s, piece.start_s)) / self._speed
+            reached_s = max(reached_s, end_s)
+            if self._stop.wait(max(0.0, due - time.monotonic())):
+                return
+            yield piece
+
+    def to_bed(self, client: Client, bed: str, *, simulated: bool = False) -> Iterator[float]:
+        """Send it from now on, yielding the seconds sent. At the end, all is analysed."""
+        chunk_s = self._slice_s / self._speed
+        with ExitStack() as stack:
+            senders = {}
+            for name, stream in reversed(self.streams.items()):
+                sender = client.stream(
+                    bed,
+                    name=name,
+                    rate_hz=stream.rate_hz,
+                    channels=[
+                        ChannelDescription(label=one.label, unit=one.unit, kind=one.kind)
+                        for one in stream.channels
+                    ],
+                    chunk_s=min(chunk_s, 60) if chunk_s > 1 else None,
+                    simulated=simulated,
+                )
+                senders[stream.name] = (stack.enter_context(sender), stream.rate_hz)
+            started, next_indices = time.time(), dict.fromkeys(senders, 0)
+            for piece in self.pieces():
+                sender, rate_hz = senders[piece.stream]
+                index = max(next_indices[piece.stream], math.floor(piece.start_s * rate_hz + 0.5))
+                next_indices[piece.stream] = index + len(piece.samples)
+                sender.send(piece.samples, time=started + piece.start_s, index=index)
+                if len(senders) > 1 and self._speed > 1:
+                    sender.flush()  # Or one socket would run minutes ahead of the other.
+                yield piece.start_s + len(piece.samples) / rate_hz

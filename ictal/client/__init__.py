@@ -1,0 +1,1 @@
+"""The parts of the client. Import its public names from `ictal`."""
