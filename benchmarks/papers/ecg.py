@@ -42,7 +42,8 @@ def belief_table(data: Path) -> Table:
         " it must last, and the baseline's quantile and span. The odd-numbered half of nsr2db sets"
         f" each candidate's rise for {BUDGET_PER_DAY} false alarms per 24 h; the other szdb records"
         " then choose among the candidates. The form of the rule and the candidates were chosen"
-        " with all of szdb and that half in view, and two records may be one person. Hours are"
+        " with all of szdb and that half in view, and two records may be one person. The other"
+        " half had no part in any choice. Hours are"
         ' seizure-free and monitored. "Surged" counts seizures in which the heart opened the EEG'
         ' gate, and "Gate open" is its share of the other seconds.'
     )

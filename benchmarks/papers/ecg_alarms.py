@@ -70,11 +70,11 @@ def judge(raised: Spans, seizures_s: Spans) -> Score:
 
 def score_states(states: Iterable[HeartState], seizures_s: Spans) -> Score:
     usable = ("monitoring", "degraded")
-    rows = [(s.time_s, s.mass.belief, s.surge) for s in states if s.state in usable]
-    times_s, beliefs, surges = np.array(rows).T
+    rows = [(s.time_s, s.mass.belief, s.mass.unknown, s.surge) for s in states if s.state in usable]
+    times_s, beliefs, unknown, surges = np.array(rows).T
     inside = [(onset - EARLY_S <= times_s) & (times_s <= end) for onset, end in seizures_s]
     calm = ~np.any([np.zeros(len(times_s), bool), *inside], axis=0)
-    return judge(alarms(times_s, beliefs), seizures_s) + Score(
+    return judge(alarms(times_s[unknown < 1], beliefs[unknown < 1]), seizures_s) + Score(
         calm_s=int(calm.sum()),
         surging_s=int(surges[calm].sum()),
         surged=sum(bool(surges[each].any()) for each in inside),

@@ -9,6 +9,7 @@ from benchmarks.papers.ecg_records import Record, records
 from benchmarks.papers.table import Table
 from detectors.arrays import Floats, Ints
 from detectors.ecg.beats import find_beats
+from detectors.ecg.cardiac import LONG_QTC_MS
 from detectors.ecg.waves import PIECE_S
 
 TOLERANCE_S = 0.15
@@ -55,8 +56,8 @@ def peak_table(data: Path) -> Table:
     return Table("R peaks", note, ("Record", "Beats", "False", "Missed", "F1", "sleepecg"), rows)
 
 
-def interval_errors_ms(record: Record) -> tuple[Floats, Floats]:
-    """For each beat with a marked PR, and with a marked QT: our error, or NaN if unmeasured."""
+def intervals_ms(record: Record) -> Floats:
+    """(marked beats, 3, 2): PR, QT and QTc, each ours and as marked. NaN where there is none."""
     marks = record.marks("waves")
     wanted = {_piece_end_s(mark) for mark in marks if mark["wave"] == "QRS"}
     found = {
@@ -64,35 +65,52 @@ def interval_errors_ms(record: Record) -> tuple[Floats, Floats]:
         for heart, state in record.play()
         if state.time_s in wanted
     }
-    pr_ms, qt_ms = [], []
-    for before, mark, after in zip([None, *marks], marks, [*marks[1:], None], strict=False):
-        if mark["wave"] != "QRS" or mark["onset"] == "n/a":
-            continue
-        ours, q_ms = found[_piece_end_s(mark)], 1000 * float(mark["onset"])
-        if before and before["wave"] == "P" and before["onset"] != "n/a":
-            pr_ms.append((ours.pr_ms or math.nan) - (q_ms - 1000 * float(before["onset"])))
-        if after and after["wave"] == "T" and after["offset"] != "n/a":
-            qt_ms.append((ours.qt_ms or math.nan) - (1000 * float(after["offset"]) - q_ms))
-    return np.array(pr_ms), np.array(qt_ms)
+    beats = []
+    for before, mark, after in zip([{}, *marks], marks, [*marks[1:], {}], strict=False):
+        if mark["wave"] == "QRS":
+            ours, q_ms = found[_piece_end_s(mark)], _edge_ms(mark, "QRS", "onset")
+            pr_ms, qt_ms = (
+                q_ms - _edge_ms(before, "P", "onset"),
+                _edge_ms(after, "T", "offset") - q_ms,
+            )
+            qtc_ms = qt_ms * ours.qtc_ms / ours.qt_ms if ours.qtc_ms and ours.qt_ms else None
+            beats.append([(ours.pr_ms, pr_ms), (ours.qt_ms, qt_ms), (ours.qtc_ms, qtc_ms)])
+    return np.array(beats, float).reshape(-1, 3, 2)
+
+
+def errors_ms(pairs: Floats) -> Floats:
+    """Of (beats, 2), our error for each beat that has a mark. NaN where we measured nothing."""
+    marked = pairs[np.isfinite(pairs[:, 1])]
+    return marked[:, 0] - marked[:, 1]
 
 
 def interval_table(data: Path) -> Table:
-    errors = [interval_errors_ms(record) for record in records(data, "qtdb")]
+    beats = [intervals_ms(record) for record in records(data, "qtdb")]
     rows: list[tuple[str, ...]] = []
-    for name, part in (("Unseen", errors[1::2]), ("Seen", errors[::2]), ("All", errors)):
-        for interval, each in zip(("PR", "QT"), zip(*part, strict=True), strict=True):
-            marked = np.concatenate(each)
+    for name, part in (("Unseen", beats[1::2]), ("Seen", beats[::2]), ("All", beats)):
+        for at, interval in enumerate(("PR", "QT")):
+            marked = errors_ms(np.concatenate(part)[:, at])
             measured = marked[np.isfinite(marked)]
             spread = (f"{value:.0f}" for value in np.percentile(np.abs(measured), [50, 90]))
             share, bias = f"{len(measured) / len(marked):.0%}", f"{np.median(measured):+.0f}"
             rows.append((f"{name} ({len(part)})", interval, f"{len(marked)}", share, *spread, bias))
+    qtc_ms = np.concatenate(beats[1::2])[:, 2]
+    flagged, long = (qtc_ms[np.isfinite(qtc_ms[:, 1])] >= LONG_QTC_MS).T
     note = (
         "Errors in ms on qtdb. Each marked beat is set against what the bedside reports for the ten"
         " seconds that hold it, from their median beat. Every second record was looked at while the"
-        " delineation was written; the others are unseen."
+        " delineation was written; the others are unseen. Among their measured beats, the long-QTc"
+        f" flag catches {flagged[long].mean():.0%} of those that are long by the marks, and"
+        f" {long[flagged].mean():.0%} of its flags are right."
     )
     header = ("Records", "Interval", "Marked beats", "Measured", "Median error", "90th percentile")
     return Table("PR and QT", note, (*header, "Bias"), rows)
+
+
+def _edge_ms(mark: dict[str, str], wave: str, edge: str) -> float:
+    return (
+        1000 * float(mark[edge]) if mark.get("wave") == wave and mark[edge] != "n/a" else math.nan
+    )
 
 
 def _piece_end_s(mark: dict[str, str]) -> int:

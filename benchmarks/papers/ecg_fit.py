@@ -19,7 +19,8 @@ from detectors.ecg.model import SHIPPED, BeliefSettings, HeartModel, save_heart_
 from detectors.ecg.rate import Baseline, RateTracker
 
 BASELINES = tuple(product((60, 120, 240), (0.5, 0.75)))
-HOLDS_S = (3, 10)
+HOLDS_S = (6, 10)
+"""Any shorter, and a run of ten ectopic beats would raise an alarm."""
 ALARMS_BPM = tuple(np.arange(20, 100, 0.5).tolist())
 BUDGET_PER_DAY = 0.5
 """False alarms allowed on the tuning Holters: half the target, as new people will give more."""
@@ -73,17 +74,15 @@ def _trials(data: Path) -> list[_Trial]:
 
 def _all_rises(beats_s: Floats) -> dict[tuple[int, float, int], _Rises]:
     """Every candidate's rises from one pass of the rate tracker. A shortcut for tuning alone."""
-    tracker, seconds = RateTracker(), []
-    for end_s, confirmed_s in by_second(beats_s):
-        tracker.step(end_s, confirmed_s)
-        if tracker.rate_bpm is not None:
-            seconds.append((end_s, tracker.rate_bpm, tracker.regular))
-    times_s, rates_bpm, regular = np.array(seconds).T
-    found = {}
+    tracker = RateTracker()
+    rates = {second[0]: rate for second in by_second(beats_s) if (rate := tracker.step(*second))}
+    times_s, found = np.array(list(rates)), {}
     for span_s, quantile in BASELINES:
         baseline = Baseline(span_s, quantile)
-        levels_bpm = np.array([baseline.step(end_s, rate) or rate for end_s, rate, _ in seconds])
-        rises_bpm = (rates_bpm - levels_bpm) * regular
+        rises_bpm = [
+            rate.steady_rise_bpm(baseline.step(end_s, rate.resting_bpm) or rate.bpm)
+            for end_s, rate in rates.items()
+        ]
         for hold_s in HOLDS_S:
             held = sliding_window_view(np.r_[np.zeros(hold_s - 1), rises_bpm], hold_s)
             found[span_s, quantile, hold_s] = times_s, held.min(axis=1).astype(np.float32)

@@ -150,4 +150,4 @@ def _labelled(seizure: Floats, calm: Floats) -> tuple[Floats, Bools]:
 def _evenly(features: Floats) -> Floats:
     if len(features) < PER_CLASS:
         raise ValueError(f"{len(features)} windows are measurable, and {PER_CLASS} are needed")
-    return features[np.linspace(0, len(features) - 1, PER_CLASS).round().astype(int)]
+    return np.take(features, np.linspace(0, len(features) - 1, PER_CLASS).round().astype(int), 0)

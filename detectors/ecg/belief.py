@@ -19,6 +19,8 @@ RATE_LAG_BEATS = 4
 """The rate is a median, and so this many beats behind."""
 MAX_LEAD_S = 60
 """A surge's onset lies no further before it than this."""
+LATCH_S = 240
+"""An alarm keeps its baseline this long, or the seizure's own rate would soon end it."""
 DOUBT_S = 30
 """Each second that could not alarm counts up to this, and each other one down. The state is
 degraded from the top until the count is back at nothing, so it doesn't flap."""
@@ -33,6 +35,7 @@ class HeartBelief:
         self._baseline = Baseline(settings.baseline_s, settings.baseline_quantile)
         self._rises_bpm: deque[float] = deque([0.0], maxlen=settings.hold_s)
         self._end_s: int | None = None
+        self._latch: tuple[int, float] | None = None
         self._resting_s = 0.0
         self._onset_s: float | None = None
         self._surging_s = self._doubt_s = 0
@@ -43,28 +46,33 @@ class HeartBelief:
         if self._end_s != end_s - 1:
             self._interrupt(end_s)
         self._end_s = end_s
-        self._rate.step(end_s, beats_s)
-        rate_bpm = self._rate.rate_bpm
-        baseline_bpm = None if rate_bpm is None else self._baseline.step(end_s, rate_bpm)
-        if rate_bpm is None or baseline_bpm is None:
+        rate = self._rate.step(end_s, beats_s)
+        baseline_bpm = None if rate is None else self._baseline.step(end_s, rate.resting_bpm)
+        if rate is None or baseline_bpm is None:
             self._rest(end_s)
+            rate_bpm = None if rate is None else rate.bpm
             return HeartState(
                 end_s, "warming_up", IGNORANCE, quality, None, rate_bpm, beats_s=beats_s
             )
 
-        rise_bpm = rate_bpm - baseline_bpm
-        steady_bpm = rise_bpm if self._rate.regular else min(rise_bpm, 0.0)
+        if self._latch and end_s < self._latch[0]:
+            baseline_bpm = self._latch[1]
+        rise_bpm, steady_bpm = rate.bpm - baseline_bpm, rate.steady_rise_bpm(baseline_bpm)
         self._rises_bpm.append(steady_bpm)
         if rise_bpm < RESTING_BPM:
-            self._resting_s, self._onset_s = end_s - RATE_LAG_BEATS * 60 / rate_bpm, None
+            self._resting_s, self._onset_s = end_s - RATE_LAG_BEATS * 60 / rate.bpm, None
         self._surging_s = self._surging_s + 1 if steady_bpm > SURGE_BPM else 0
         surge = self._surging_s >= SURGE_HOLD_S
         if surge and self._onset_s is None:
             self._onset_s = max(self._resting_s, end_s - MAX_LEAD_S)
         mass = self._mass(rise_bpm).discount(quality)
+        if rise_bpm <= SURGE_BPM:
+            self._latch = None
+        elif mass.belief > ALARM_BELIEF and self._latch is None:
+            self._latch = end_s + LATCH_S, baseline_bpm
         onset_s = self._onset_s if surge else None
-        state = self._state(quality)
-        return HeartState(end_s, state, mass, quality, None, rate_bpm, surge, onset_s, beats_s)
+        state = self._state(quality, regular=rate.regular)
+        return HeartState(end_s, state, mass, quality, None, rate.bpm, surge, onset_s, beats_s)
 
     def _mass(self, rise_bpm: float) -> Mass:
         if rise_bpm <= SURGE_BPM:
@@ -73,9 +81,9 @@ class HeartBelief:
         excess = max(min(self._rises_bpm) - SURGE_BPM, 0.0) / (self._settings.alarm_bpm - SURGE_BPM)
         return Mass(seizure=min(ALARM_BELIEF * excess, self._settings.reliability))
 
-    def _state(self, quality: float) -> SignalState:
+    def _state(self, quality: float, *, regular: bool) -> SignalState:
         """An irregular rhythm or a poor signal would hide a seizure, and that must show."""
-        able = self._rate.regular and quality * self._settings.reliability > ALARM_BELIEF
+        able = regular and quality * self._settings.reliability > ALARM_BELIEF
         count = self._doubt_s + (-1 if able else 1)
         self._doubt_s = min(max(count, 0), DOUBT_S)
         self._degraded = self._doubt_s >= (1 if self._degraded else DOUBT_S)

@@ -70,9 +70,11 @@ class QualityCheck:
             return Verdict(fault="missing")
         share = sum(self._clean) / max(len(self._clean), 1)
         silent = end_s - self._heard_s >= SILENCE_S or self._constant_s >= 2
+        if silent:
+            self._clean.clear()
         judged = len(self._clean) >= FIRST_VERDICT_BEATS
         if silent or (judged and share < (RECOVERY_SHARE if self._fault else FAULT_SHARE)):
-            self._fault = self._name(span, railed=railed, silent=silent)
+            self._fault = self._name(span, railed=railed)
         elif judged:
             self._fault = None
         if self._fault:
@@ -82,15 +84,10 @@ class QualityCheck:
         quality = min(1.0, share / RECOVERY_SHARE) * (1.0 if missing < 0.05 else 1.0 - missing)
         return Verdict(quality, None, tuple(beat.time_s for beat in beats), pause_s)
 
-    def _name(self, span: float, *, railed: bool, silent: bool) -> ChannelFault:
-        """The fault's name. It keeps the one it has unless this second plainly shows another."""
-        if span == 0 or (silent and span < FLAT_UV):
+    def _name(self, span: float, *, railed: bool) -> ChannelFault:
+        if span < FLAT_UV * (2 if self._fault == "flat" else 1):
             return "flat"
-        if railed and span >= FLAT_UV:
-            return "clipped"
-        if span < FLAT_UV:
-            return self._fault or "noisy"
-        return "noisy" if self._fault is None or not any(self._clean) else self._fault
+        return "clipped" if railed else "noisy"
 
 
 @kernel

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import dataclass
 from statistics import median
 
 RATE_BEATS = 8
@@ -23,24 +24,39 @@ BASELINE_LAG_S = 30
 MIN_BASELINE_S = 10
 
 
+@dataclass(frozen=True, slots=True)
+class Rate:
+    bpm: float
+    regular: bool
+    lasting_bpm: float
+    """The rate, or the faster of the newest two beats if that is less: a run that is over."""
+    resting_bpm: float
+    """The rate for the baseline, which missed beats must not pull down."""
+
+    def steady_rise_bpm(self, baseline_bpm: float) -> float:
+        """The part of a rise that may be a seizure's."""
+        return self.lasting_bpm - baseline_bpm if self.regular else 0.0
+
+
 class RateTracker:
     def __init__(self) -> None:
-        self.rate_bpm: float | None = None
-        self.regular = False
+        self._intervals_s: deque[float] = deque(maxlen=RATE_BEATS)
         self._pairs_s: deque[float] = deque(maxlen=RATE_BEATS)
         self._changes: deque[float] = deque(maxlen=RHYTHM_BEATS)
         self._last_s = -math.inf
-        self._interval_s: float | None = None
         self._joined = False
 
-    def step(self, end_s: int, beats_s: Iterable[float]) -> None:
+    def step(self, end_s: int, beats_s: Iterable[float]) -> Rate | None:
+        """None without enough recent beats."""
         for time_s in beats_s:
             self._add(time_s)
         if len(self._pairs_s) < MIN_RATE_BEATS or end_s - self._last_s > MAX_INTERVAL_S + 1:
-            self.rate_bpm = None
-        else:
-            self.rate_bpm = 120 / median(self._pairs_s)
-            self.regular = median(self._changes) < MAX_IRREGULARITY
+            return None
+        bpm, changes = 120 / median(self._pairs_s), list(self._changes)
+        regular = max(median(changes), median(changes[-RATE_BEATS:])) < MAX_IRREGULARITY
+        lasting_bpm = min(bpm, 60 / min(self._intervals_s[-1], self._intervals_s[-2]))
+        resting_bpm = bpm if regular else max(bpm, 60 / median(self._intervals_s))
+        return Rate(bpm, regular, lasting_bpm, resting_bpm)
 
     def interrupt(self) -> None:
         """Beats may have been lost, so the next one ends no interval."""
@@ -51,15 +67,14 @@ class RateTracker:
         if interval_s <= 0:
             return
         if interval_s > FORGET_S:
-            self._pairs_s.clear()
-            self._changes.clear()
-            self._interval_s = None
+            for recent in (self._intervals_s, self._pairs_s, self._changes):
+                recent.clear()
         elif self._joined and interval_s <= MAX_INTERVAL_S:
-            if self._interval_s is not None:
-                pair_s = interval_s + self._interval_s
+            if self._intervals_s:
+                pair_s = interval_s + self._intervals_s[-1]
                 self._pairs_s.append(pair_s)
-                self._changes.append(2 * abs(interval_s - self._interval_s) / pair_s)
-            self._interval_s = interval_s
+                self._changes.append(2 * abs(interval_s - self._intervals_s[-1]) / pair_s)
+            self._intervals_s.append(interval_s)
         self._last_s, self._joined = time_s, True
 
 

@@ -27,6 +27,8 @@ FIBRILLATION = 0.15
 """Where intervals change by this share from beat to beat, no P wave leads the QRS."""
 QRS_EDGE = 0.05
 """The QRS ends where its slope stays under this share of its steepest."""
+T_RIVALRY = 0.7
+"""After a wave this nearly as large, the largest may be a U wave, and would fake a long QT."""
 MIN_WAVE = 0.015
 """A P or T wave is at least this share of the QRS's height."""
 MIN_CLEARANCE = 3.0
@@ -167,7 +169,7 @@ def _t_end(beat: Floats, s_end: int, next_q: int, least: Floats) -> int | None:
     first = s_end + _samples(0.04)
     reach = _samples(0.55 * np.sqrt((next_q - _BEFORE) / RATE_HZ))
     last = min(_BEFORE + reach, next_q - _samples(0.12), len(wave) - 1)
-    peak = _main_peak(wave, first, last, _samples(0.1), least)
+    peak = _main_peak(wave, first, last, _samples(0.1), least, T_RIVALRY)
     if peak is None:
         return None
     at, sign = peak
@@ -191,7 +193,7 @@ def _without_qrs(beat: Floats, edge: int) -> Floats:
 
 
 def _main_peak(
-    wave: Floats, first: int, last: int, reach: int, least: Floats
+    wave: Floats, first: int, last: int, reach: int, least: Floats, rivalry: float = 1.0
 ) -> tuple[int, float] | None:
     """The place and sign of the turning point that stands out most from `reach` either side."""
     places = np.arange(max(first, 1), last)
@@ -203,8 +205,10 @@ def _main_peak(
     sides = wave[np.clip([places - reach, places + reach], 0, len(wave) - 1)].mean(axis=0)
     heights = signs * (wave[places] - sides)
     # The dip between two waves stands out too, but it lies on the baseline.
-    best = int(np.argmax(heights + signs * wave[places]))
-    if heights[best] < np.median(least[first:last]):
+    scores = heights + signs * wave[places]
+    best = int(np.argmax(scores))
+    rival = np.max(scores[:best], initial=-np.inf) > rivalry * scores[best]
+    if rival or heights[best] < np.median(least[first:last]):
         return None
     return int(places[best]), float(signs[best])
 
