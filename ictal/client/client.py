@@ -6,13 +6,16 @@ import uuid
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ictal.client.events import follow
 from ictal.client.link import Link, ServiceError, UnreachableError, refusal
 from ictal.client.stream import Stream
 from ictal.messages import Alert, AlertEvent, Event, Snapshot
-from ictal.scores import ScoreResult
 from ictal.streams import ChannelDescription, StreamDescription
+
+if TYPE_CHECKING:
+    from ictal.scores import ScoreResult
 
 __all__ = ["Client", "ServiceError", "Stream", "UnreachableError"]
 
@@ -65,9 +68,11 @@ class Client:
 
     def score(
         self, path: str | os.PathLike[str], *, rate_hz: float | None = None, unit: str | None = None
-    ) -> ScoreResult:
+    ) -> "ScoreResult":
         """Upload a recording and wait for its result. The options say what the file does not."""
         import httpx
+
+        from ictal.scores import ScoreResult
 
         link, options = self._link, {"rate_hz": rate_hz, "unit": unit}
         with Path(path).open("rb") as file:

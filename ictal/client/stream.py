@@ -105,11 +105,11 @@ class Stream:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        """Ctrl-C is a planned stop. Any other exception leaves the bed with a lost signal."""
+        """Ctrl-C, or a generator that is closed, is a planned stop. An error is a lost signal."""
         if error is None:
             self.close()
         else:
-            self._leave(planned=isinstance(error, KeyboardInterrupt))
+            self._leave(planned=isinstance(error, KeyboardInterrupt | GeneratorExit))
 
     def _connect(self) -> None:
         self._socket = self._link.connect(self._path)
