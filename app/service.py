@@ -1,10 +1,10 @@
 """Puts the service together, runs it, and takes it apart in the reverse order."""
 
 import asyncio
-import ipaddress
 import logging
 import signal
 import socket
+import ssl
 import sys
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
@@ -15,6 +15,8 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI
 
+from app.access.exposure import ExposureError, check_exposure, tls_context
+from app.access.keyring import Keyring
 from app.api.context import Parts
 from app.api.factory import create_app
 from app.api.lsl import attach_stream
@@ -65,17 +67,18 @@ async def running(
     async with AsyncExitStack() as stack:
         tasks = _Tasks(stack)
         try:
+            tls = tls_context(settings)
             listener = stack.enter_context(_listen(settings))
             parts = await _assemble(settings, stack, tasks)
             await _attach(parts, lsl or {})
-        except (StoreError, ModelError, LslError, WardError, IngestError) as error:
+        except (StoreError, ModelError, LslError, WardError, IngestError, ExposureError) as error:
             raise ServiceError(str(error)) from None
-        server = _Server(_configure(create_app(parts), settings))
+        server = _Server(_configure(create_app(parts), settings, tls))
         serving = tasks.start(server.serve([listener]))
         stack.push_async_callback(_stop_serving, server, serving, parts.ward)
         await tasks.watch(parts.ward.ready.wait())
         host, port = listener.getsockname()[:2]
-        url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
         _log.info("ready", extra={"fields": {"url": url}})
         yield Service(url, parts, tasks)
 
@@ -124,7 +127,9 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     lsl = LslSources(ward, settings.lsl)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
-    return Parts(settings, database, journal, log, ward, Desk(ward, log, clips), lsl)
+    keyring = Keyring(database)
+    tasks.start(keyring.run())
+    return Parts(settings, database, journal, log, ward, Desk(ward, log, clips), lsl, keyring)
 
 
 async def _attach(parts: Parts, wanted: Mapping[str, str]) -> None:
@@ -146,10 +151,7 @@ def _listen(settings: Settings) -> Iterator[socket.socket]:
     try:
         found = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
-        if not ipaddress.ip_address(address[0]).is_loopback:
-            raise ServiceError(
-                f"without tokens the service listens on loopback only, and {host!r} is beyond it"
-            )
+        check_exposure(settings, str(address[0]), settings.data_dir)
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
         raise ServiceError(
@@ -159,13 +161,14 @@ def _listen(settings: Settings) -> Iterator[socket.socket]:
         yield listener
 
 
-def _configure(app: FastAPI, settings: Settings) -> uvicorn.Config:
+def _configure(app: FastAPI, settings: Settings, tls: ssl.SSLContext | None) -> uvicorn.Config:
     return uvicorn.Config(
         app,
         lifespan="off",
         log_config=None,
         access_log=False,
         server_header=False,
+        ssl_context_factory=(lambda *_: tls) if tls else None,
         ws_per_message_deflate=False,  # It would double the cost of a bed's input.
         ws_max_size=round(settings.max_message_mb * 2**20),
         ws_ping_timeout=None,  # A fast sender's answer queues behind its own samples.

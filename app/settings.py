@@ -13,6 +13,7 @@ from pydantic_settings import (
 )
 from pydantic_settings import SettingsError as SourceError
 
+from app.access.settings import AccessSettings
 from app.ingest.lsl import LslSettings
 from app.ward.settings import WardSettings
 
@@ -24,7 +25,7 @@ class SettingsError(ValueError):
     """Settings that cannot be used. The message names the setting and the cause."""
 
 
-class Settings(BaseSettings, WardSettings, frozen=True):
+class Settings(BaseSettings, WardSettings, AccessSettings, frozen=True):
     """A group's variable is named like `ICTAL_LSL__NETWORK`."""
 
     model_config = SettingsConfigDict(

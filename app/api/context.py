@@ -7,6 +7,7 @@ from fastapi import Depends
 from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
+from app.access.keyring import Keyring
 from app.ingest.lsl import LslSources
 from app.settings import Settings
 from app.store.database import Database
@@ -27,6 +28,7 @@ class Parts:
     ward: Ward
     desk: Desk
     lsl: LslSources
+    keyring: Keyring
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from app.api import alerts, beds, lsl, operations, sockets
+from app.api.access import add_access
 from app.api.context import Parts
 from app.api.limits import BodyLimit
 from app.api.problems import MEDIA_TYPE, Problem, add_problem_handlers
@@ -33,4 +34,5 @@ def create_app(parts: Parts) -> FastAPI:
     app.include_router(sockets.router)
     app.include_router(operations.router)
     add_dashboard(app)
+    add_access(app, parts)
     return app

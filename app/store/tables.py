@@ -91,6 +91,27 @@ audit = sa.Table(
     sa.Column("detail", sa.JSON, nullable=False),
 )
 
+_VALID = sa.text("revoked_at IS NULL")
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("bed", sa.Text),
+    sa.Column("created_at", Time, nullable=False),
+    sa.Column("revoked_at", Time),
+    sa.Index("ix_tokens_name", "name", unique=True, sqlite_where=_VALID, postgresql_where=_VALID),
+)
+
+webhooks = sa.Table(
+    "webhooks",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("seq", sa.BigInteger, nullable=False),
+)
+"""The last event that each receiver has taken. The events after it are its outbox."""
+
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     """Replace the row with the same primary key, or add it, in SQL that every database has."""

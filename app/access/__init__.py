@@ -1,0 +1,1 @@
+"""Who may reach the service: tokens, roles, and the names that it answers to."""

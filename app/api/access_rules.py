@@ -1,0 +1,60 @@
+"""Who may use each route. Once there are tokens, a route that is not here is refused to all."""
+
+from app.access.roles import Role
+
+ADMINS = frozenset({Role.ADMIN})
+DEVICES = ADMINS | {Role.DEVICE}
+CLINICIANS = ADMINS | {Role.CLINICIAN}
+VIEWERS = CLINICIANS | {Role.VIEWER}
+ANY_ROLE = frozenset(Role)
+
+PUBLIC = frozenset(
+    {
+        "GET /",
+        "GET /static",
+        "GET /healthz",
+        "GET /readyz",
+        "GET /v1/session",
+        "POST /v1/session",
+        "DELETE /v1/session",
+    }
+)
+"""These need no token."""
+
+RULES: dict[str, frozenset[Role]] = {
+    "GET /openapi.json": ANY_ROLE,
+    "WS /v1/beds/{bed}/ingest": DEVICES,
+    "WS /v1/events": VIEWERS,
+    "WS /v1/live": VIEWERS,
+    "WS /v1/beds/{bed}/live": VIEWERS,
+    "GET /metrics": VIEWERS,
+    "GET /v1/beds": VIEWERS,
+    "GET /v1/beds/{bed}": VIEWERS,
+    "GET /v1/admissions": VIEWERS,
+    "GET /v1/admissions/{id}": VIEWERS,
+    "GET /v1/alerts": VIEWERS,
+    "GET /v1/alerts.csv": VIEWERS,
+    "GET /v1/alerts/{id}": VIEWERS,
+    "GET /v1/alerts/{id}/clip.edf": VIEWERS,
+    "GET /v1/alerts/{id}/similar": VIEWERS,
+    "GET /v1/lsl/attachments": VIEWERS,
+    "POST /v1/alerts/{id}/acknowledge": CLINICIANS,
+    "POST /v1/alerts/{id}/end": CLINICIANS,
+    "PUT /v1/alerts/{id}/review": CLINICIANS,
+    "DELETE /v1/alerts/{id}/review": CLINICIANS,
+    "POST /v1/beds/{bed}/seizures": CLINICIANS,
+    "POST /v1/beds/{bed}/admit": CLINICIANS,
+    "PATCH /v1/beds/{bed}/admission": CLINICIANS,
+    "POST /v1/beds/{bed}/discharge": CLINICIANS,
+    "POST /v1/beds/{bed}/standby": CLINICIANS,
+    "POST /v1/beds/{bed}/resume": CLINICIANS,
+    "POST /v1/beds/{bed}/pause": CLINICIANS,
+    "DELETE /v1/beds/{bed}/pause": CLINICIANS,
+    "PATCH /v1/beds/{bed}/settings": CLINICIANS,
+    "DELETE /v1/beds/{bed}/streams/{stream:path}": CLINICIANS,
+    "GET /v1/lsl/streams": CLINICIANS,
+    "POST /v1/beds/{bed}/lsl": CLINICIANS,
+    "DELETE /v1/beds/{bed}/lsl/{name:path}": CLINICIANS,
+    "DELETE /v1/beds/{bed}": ADMINS,
+    "GET /v1/audit": ADMINS,
+}
