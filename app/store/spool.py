@@ -12,6 +12,8 @@ from app.store.files import replacing
 
 _log = logging.getLogger(__name__)
 
+FILE_NAME = "unsaved-alerts.json"
+
 
 class _Contents(BaseModel):
     format: Literal[1] = 1
@@ -22,7 +24,7 @@ class Spool:
     """It does its best and raises nothing: the disk may be what failed."""
 
     def __init__(self, data_dir: Path) -> None:
-        self._path = data_dir / "unsaved-alerts.json"
+        self._path = data_dir / FILE_NAME
         self._held: tuple[StoredAlert, ...] = ()
 
     def read(self) -> tuple[StoredAlert, ...]:

@@ -1,0 +1,33 @@
+"""`ictal backup`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.console import fail, printable
+
+
+def register(cli: typer.Typer) -> None:
+    cli.command()(backup)
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    data_dir: Annotated[
+        Path | None, typer.Option(help="The service's data folder.", show_default="ictal-data")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(envvar="ICTAL_CONFIG", help="A TOML file of settings.")
+    ] = None,
+) -> None:
+    """Copy the database and clips, also while the service runs. To restore, serve the copy."""
+    from app.settings import SettingsError, load_settings
+    from app.store.backup import back_up
+    from app.store.database import StoreError
+
+    try:
+        back_up(load_settings(config, data_dir=data_dir).data_dir, target)
+    except (SettingsError, StoreError) as error:
+        fail(str(error))
+    print(printable(str(target)))

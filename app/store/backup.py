@@ -1,0 +1,38 @@
+"""A consistent copy of the data folder, made while the service runs."""
+
+import shutil
+import sqlite3
+import uuid
+from contextlib import closing, suppress
+from pathlib import Path
+
+from app.store import clips, spool
+from app.store.database import FILE_NAME, StoreError
+from app.store.files import replacing
+
+
+def back_up(data_dir: Path, target: Path) -> None:
+    """`target` becomes a data folder of its own. Raises StoreError."""
+    if not (data_dir / FILE_NAME).is_file():
+        raise StoreError(f"{data_dir} holds no {FILE_NAME}; give the service's --data-dir")
+    try:
+        target.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if any(target.iterdir()):
+            raise StoreError(f"{target} is not empty; give a new folder")
+        (target / clips.FOLDER).mkdir()
+        # The database is put in place last, so a folder that has one is a whole backup.
+        with replacing(target / FILE_NAME) as copy:
+            _copy_database(data_dir / FILE_NAME, copy)
+            for path in (data_dir / spool.FILE_NAME, *(data_dir / clips.FOLDER).glob("*.edf")):
+                with suppress(FileNotFoundError):
+                    shutil.copy2(path, target / path.relative_to(data_dir))
+    except (OSError, sqlite3.Error) as error:
+        raise StoreError(f"cannot back up {data_dir} to {target}: {error}") from None
+
+
+def _copy_database(source: Path, target: Path) -> None:
+    with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(target)) as copy:
+        live.backup(copy)
+        # Once restored, it gives its next numbers to other events than the original did.
+        copy.execute("UPDATE log SET log_id = ?", (uuid.uuid4().hex,))
+        copy.commit()

@@ -1,0 +1,163 @@
+from datetime import UTC, datetime, timedelta
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import Bundle, RuleBasedStateMachine, invariant, rule
+
+from app.store.alerts import StoredAlert
+from app.ward import alarms
+from app.ward.board import Board, Condition
+from ictal.messages import Review
+
+ESCALATE_S = 60
+T0 = datetime(2026, 1, 1, tzinfo=UTC)
+BEDS = st.sampled_from(["a", "b"])
+CONDITIONS = [
+    Condition("signal_lost", "medium", "lost", stream="eeg"),
+    Condition("poor_signal", "low", "one channel", channels=("Fp1",)),
+    Condition("poor_signal", "medium", "all channels", channels=("Fp1", "Fp2")),
+    Condition("monitoring_stopped", "low", "stopped"),
+]
+
+
+def at(seconds):
+    return T0 + timedelta(seconds=seconds)
+
+
+class Alarms(RuleBasedStateMachine):
+    """Drives the board as the ward does, and judges it only by what reaches the log."""
+
+    raised = Bundle("raised")
+
+    def __init__(self):
+        super().__init__()
+        self.now = datetime.now(UTC) + timedelta(minutes=1)  # The board reads the real clock too.
+        self.stored = {}
+        self.board = Board(self.append)
+        self.unanswered = {}
+        self.answered = {}
+        self.paused = {"a": None, "b": None}
+        self.paused_over = {}
+        self.faults = {"a": [], "b": []}
+
+    def append(self, alert):
+        before = self.alert(alert.id) if alert.id in self.stored else None
+        assert alert.revision > (before.revision if before else 0)
+        assert before is None or before.escalation <= alert.escalation
+        self.stored[alert.id] = alert.model_dump_json()
+
+    def alert(self, alert_id):
+        return StoredAlert.model_validate_json(self.stored[alert_id])
+
+    def apply(self, alert_id, transition, *arguments, **details):
+        alert = self.board.get(alert_id) or self.alert(alert_id)
+        self.board.change(alert, transition(alert, *arguments, **details))
+
+    def answer(self, alert_id):
+        self.unanswered.pop(alert_id, None)
+        self.answered.setdefault(alert_id, self.now)
+
+    @rule(target=raised, bed=BEDS, kind=st.sampled_from(sorted(alarms.LATCHING)))
+    def raise_alarm(self, bed, kind):
+        until = self.paused[bed]
+        alert = alarms.raise_alert(kind, "high", self.now, paused_until=until, bed=bed, onset=T0)
+        self.unanswered[self.board.add(alert).id] = bed
+        return alert.id
+
+    @rule(alert_id=raised, seconds=st.integers(-10, 100))
+    def end(self, alert_id, seconds):
+        self.apply(alert_id, alarms.end, at(seconds), "resolved")
+
+    @rule(alert_id=raised, belief=st.floats(0, 1))
+    def amend(self, alert_id, belief):
+        self.apply(alert_id, alarms.amend, belief=belief)
+
+    @rule(alert_id=raised)
+    def acknowledge(self, alert_id):
+        self.apply(alert_id, alarms.acknowledge, self.now, "nurse")
+        self.answer(alert_id)
+
+    @rule(alert_id=raised, verdict=st.sampled_from(["confirmed", "rejected", None]))
+    def review(self, alert_id, verdict):
+        finding = verdict and Review(verdict=verdict, by="doctor", at=self.now)
+        self.apply(alert_id, alarms.review, finding)
+        if verdict:
+            self.answer(alert_id)
+
+    @rule(bed=BEDS, seconds=st.none() | st.integers(1, 300))
+    def pause(self, bed, seconds):
+        until = self.paused[bed] = seconds and self.now + timedelta(seconds=seconds)
+        self.board.silence(bed, until)
+        self.paused_over |= {key: until for key, of in self.unanswered.items() if of == bed}
+
+    @rule(bed=BEDS, faults=st.lists(st.sampled_from(CONDITIONS), unique_by=lambda one: one.kind))
+    def report(self, bed, faults):
+        self.faults[bed] = faults
+        self.board.report(bed, faults, paused_until=self.paused[bed])
+
+    @rule(seconds=st.integers(1, 400))
+    def wait(self, seconds):
+        self.now += timedelta(seconds=seconds)
+        self.board.advance(self.now, ESCALATE_S)
+
+    @rule()
+    def restart(self):
+        stored = map(self.alert, self.stored)
+        self.board = Board(self.append, [alert for alert in stored if alert.state != "closed"])
+
+    @invariant()
+    def an_unacknowledged_alarm_is_shown_and_sounds_or_is_paused(self):
+        for alert_id, bed in self.unanswered.items():
+            alert, until = self.alert(alert_id), self.paused_over.get(alert_id)
+            assert alert in self.board.of_bed(bed)
+            assert alert.state == ("latched" if alert.ended_at else "active")
+            assert alert.sounding == (until is None or until <= self.now)
+
+    @rule()
+    def an_ignored_alarm_escalates(self):
+        self.wait(300 + ESCALATE_S)
+        assert all(self.alert(alert_id).escalation for alert_id in self.unanswered)
+
+    @invariant()
+    def an_acknowledgement_stays(self):
+        for alert_id, when in self.answered.items():
+            alert = self.alert(alert_id)
+            assert (alert.acknowledged_at, alert.sounding) == (when, False)
+            assert alert.state == ("closed" if alert.ended_at else "acknowledged")
+            assert alert.ended_at is None or alert.ended_at >= alert.onset
+
+    @invariant()
+    def each_present_fault_has_one_alert(self):
+        for bed, faults in self.faults.items():
+            shown = [one for one in self.board.of_bed(bed) if one.kind not in alarms.LATCHING]
+            assert sorted(one.message for one in shown) == sorted(one.message for one in faults)
+
+
+TestNoUnacknowledgedAlarmIsLost = Alarms.TestCase
+TestNoUnacknowledgedAlarmIsLost.settings = settings(max_examples=100, stateful_step_count=30)
+
+
+def test_escalation_comes_at_each_doubling_of_the_wait():
+    alert, levels = alarms.raise_alert("seizure", "medium", T0), []
+    for seconds in (59, 60, 119, 120, 239, 240):
+        alert = alarms.advance(alert, at(seconds), ESCALATE_S)
+        levels.append(alert.escalation)
+    assert levels == [0, 1, 1, 2, 2, 3]
+    assert alert.priority == "medium"
+
+
+def test_an_unwatched_bed_that_nobody_answers_becomes_high_priority():
+    lost = alarms.raise_alert("signal_lost", "medium", T0)
+    stopped = alarms.raise_alert("monitoring_stopped", "low", T0)
+    assert alarms.advance(lost, at(60), ESCALATE_S).priority == "high"
+    assert alarms.advance(stopped, at(60), ESCALATE_S).priority == "low"
+
+
+def test_acknowledging_one_bad_channel_does_not_cover_a_blind_bed():
+    board = Board(lambda alert: None)
+    board.report("a", [CONDITIONS[1]])
+    (minor,) = board.of_bed("a")
+    board.change(minor, alarms.acknowledge(minor, T0, "nurse"))
+    board.report("a", [CONDITIONS[2]])
+    (blind,) = board.of_bed("a")
+    assert (blind.priority, blind.sounding) == ("medium", True)
