@@ -21,6 +21,8 @@ MAX_LEAD_S = 60
 """A surge's onset lies no further before it than this."""
 LATCH_S = 240
 """An alarm keeps its baseline this long, or the seizure's own rate would soon end it."""
+LATCHED_BELIEF = 0.3
+"""And it keeps this belief while the surge lasts: the rate often sags before a seizure is over."""
 DOUBT_S = 30
 """Each second that could not alarm counts up to this, and each other one down. The state is
 degraded from the top until the count is back at nothing, so it doesn't flap."""
@@ -79,7 +81,8 @@ class HeartBelief:
             return CALM
         # A raised rate that is irregular, or has not lasted yet, speaks for neither answer.
         excess = max(min(self._rises_bpm) - SURGE_BPM, 0.0) / (self._settings.alarm_bpm - SURGE_BPM)
-        return Mass(seizure=min(ALARM_BELIEF * excess, self._settings.reliability))
+        least = LATCHED_BELIEF if self._latch and excess else 0.0
+        return Mass(seizure=min(max(ALARM_BELIEF * excess, least), self._settings.reliability))
 
     def _state(self, quality: float, *, regular: bool) -> SignalState:
         """An irregular rhythm or a poor signal would hide a seizure, and that must show."""
