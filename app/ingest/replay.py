@@ -30,6 +30,8 @@ class Replay:
         speed: float = 1.0,
         stop: threading.Event | None = None,
     ) -> None:
+        self.started = math.nan
+        """The Unix time that the recording's second 0 was given."""
         self._recording = recording
         self._selection = selection
         self._speed = speed
@@ -47,7 +49,7 @@ class Replay:
     def pieces(self) -> Iterator[Piece]:
         """Each when its last sample is due."""
         rates_hz = {stream.name: stream.rate_hz for stream in self.streams.values()}
-        due, reached_s = time.monotonic(), 0.0
+        self.started, due, reached_s = time.time(), time.monotonic(), 0.0
         for piece in slices(self._recording, self._selection, self._slice_s):
             end_s = piece.start_s + len(piece.samples) / rates_hz[piece.stream]
             due += min(max(0.0, piece.start_s - reached_s) / self._speed, _LONGEST_GAP_S)
@@ -75,12 +77,12 @@ class Replay:
                     simulated=simulated,
                 )
                 senders[stream.name] = (stack.enter_context(sender), stream.rate_hz)
-            started, next_indices = time.time(), dict.fromkeys(senders, 0)
+            next_indices = dict.fromkeys(senders, 0)
             for piece in self.pieces():
                 sender, rate_hz = senders[piece.stream]
                 index = max(next_indices[piece.stream], math.floor(piece.start_s * rate_hz + 0.5))
                 next_indices[piece.stream] = index + len(piece.samples)
-                sender.send(piece.samples, time=started + piece.start_s, index=index)
+                sender.send(piece.samples, time=self.started + piece.start_s, index=index)
                 if len(senders) > 1 and self._speed > 1:
                     sender.flush()  # Or one socket would run minutes ahead of the other.
                 yield piece.start_s + len(piece.samples) / rate_hz

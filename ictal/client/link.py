@@ -51,6 +51,7 @@ class Link:
         self._retry_s = retry_s
 
     def connect(self, path: str, **query: str | int | None) -> ClientConnection:
+        """The caller closes the connection, which outlives any one `with` block."""
         given = urlencode({name: value for name, value in query.items() if value is not None})
         try:
             return connect(
@@ -61,7 +62,7 @@ class Link:
                 compression=None,
                 close_timeout=2,
                 max_size=None,
-            )
+            ).__enter__()
         except InvalidStatus as error:
             raise refusal(error.response.status_code, bytes(error.response.body or b"")) from None
         except (OSError, WebSocketException) as error:

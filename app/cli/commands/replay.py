@@ -1,8 +1,8 @@
 """`ictal replay`."""
 
-import math
 import sys
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +13,7 @@ from app.cli.console import fail, printable, warn
 if TYPE_CHECKING:
     from app.ingest.replay import Replay
 
+_AS_SCORE = "As for `ictal score`."
 _RETRY_S = 60.0
 """Long enough for the service to restart."""
 
@@ -27,8 +28,12 @@ def replay(
     bed: Annotated[str | None, typer.Option(help="The bed to send to.")] = None,
     lsl: Annotated[str | None, typer.Option(metavar="NAME", help="Offer an LSL outlet.")] = None,
     speed: Annotated[float, typer.Option(help="Times real time; inf for no limit.")] = 1.0,
-    rate: Annotated[float | None, typer.Option(metavar="HZ")] = None,
-    unit: Annotated[str | None, typer.Option()] = None,
+    rate: Annotated[float | None, typer.Option(metavar="HZ", help=_AS_SCORE)] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option("--unit", metavar="UNIT", help=_AS_SCORE)
+    ] = None,
+    kind: Annotated[list[str] | None, typer.Option(metavar="LABEL=KIND", help=_AS_SCORE)] = None,
+    exclude: Annotated[list[str] | None, typer.Option(metavar="LABEL", help=_AS_SCORE)] = None,
     token: Annotated[
         str | None, typer.Option(help="Better given as ICTAL_TOKEN, which `ps` does not show.")
     ] = None,
@@ -45,6 +50,7 @@ def replay(
     if not speed > 0:
         fail(f"--speed must be above 0, not {speed:g}")
 
+    from app.cli.channel_flags import read_channel_flags
     from app.ingest.lsl import LslError
     from app.ingest.lsl.outlet import MAX_SPEED
     from app.ingest.replay import Replay
@@ -55,8 +61,9 @@ def replay(
     if lsl is not None and speed > MAX_SPEED:
         warn(f"LSL drops what a consumer is too slow for, so the speed is {MAX_SPEED:g}")
         speed = MAX_SPEED
+    every_unit, overrides = read_channel_flags(unit or (), kind or (), exclude or ())
     try:
-        recording = open_recording(file, rate_hz=rate, unit=unit)
+        recording = open_recording(file, rate_hz=rate, unit=every_unit, overrides=overrides)
         selection = select_streams(recording)
         for warning in (*recording.warnings, *selection.warnings):
             warn(warning)
@@ -69,6 +76,8 @@ def replay(
         _show(progress, recording.duration_s)
     except (ValueError, LslError, ServiceError) as error:
         fail(str(error))
+    started = datetime.fromtimestamp(player.started, UTC).isoformat(timespec="milliseconds")
+    print(f"Sent {recording.duration_s:g} s, with timestamps from {started}")
 
 
 def _to_outlet(player: "Replay", name: str, *, network: bool) -> Iterator[float]:
@@ -90,4 +99,3 @@ def _show(progress: Iterator[float], duration_s: float) -> None:
         task = bar.add_task("Sending", total=duration_s)
         for sent_s in progress:
             bar.update(task, completed=sent_s)
-    print(f"Sent {math.ceil(duration_s)} s of recording.", file=sys.stderr)
