@@ -7,9 +7,14 @@ from datetime import datetime
 from detectors.arrays import Floats
 from detectors.conditioning.layout import Channel
 
-
 PIECE_VALUES = 1 << 19
 """About how many values a reader puts in a piece: 4 MB, or 90 s of a full montage."""
+MAX_COLUMNS = 4096
+"""More than any amplifier has: such a file is damaged, or holds its channels in rows."""
+ASK_FOR_RATE = "give the rate with --rate, or as rate_hz in an upload"
+
+Progress = Callable[[float], None]
+"""Hears the share that is done, from 0 to 1."""
 
 
 class RecordingError(ValueError):

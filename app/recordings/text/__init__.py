@@ -1,0 +1,1 @@
+"""Reads columns of text as people, programs and spreadsheets save them."""

@@ -1,0 +1,219 @@
+"""Works out from a table's first rows where its numbers begin and what each column holds."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from app.recordings.recording import MAX_COLUMNS, RecordingError
+from app.recordings.text import headings
+from app.recordings.text.cells import clock_s, decimal_mark, is_ambiguous, number
+from app.recordings.text.rows import SPACES, TRANSPOSED, Row
+from detectors.arrays import Floats
+from detectors.conditioning.labels import kind_of
+
+Role = Literal["signal", "auxiliary", "index", "time", "clock", "text"]
+"""A `time` is a number, and a `clock` reads like 12:00:53.329."""
+
+_ROWS_JUDGED = 300
+_MIN_ROWS_FOR_TREND = 16
+"""No signal rises for so long at even steps."""
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    label: str
+    unit: str
+    role: Role
+    decimal: str
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    columns: tuple[Column, ...]
+    first_line: int
+    rate_hz: float | None
+    warnings: tuple[str, ...]
+
+
+def understand_table(head: Sequence[Row], separator: str) -> Table:
+    filled = [row for row in head if any(cell.strip() for cell in row.cells)]
+    first = _first_of_data(filled)
+    above = filled[:first]
+    data = [row.cells for row in filled[first:] if not row.is_comment]
+    data = data[: max(3, _ROWS_JUDGED * 64 // max(64, len(data[0])))]
+    width = Counter(map(_width, data)).most_common(1)[0][0]
+    if width > MAX_COLUMNS or (width > max(len(data), 64) and len(filled) - first == len(data)):
+        raise RecordingError(
+            f"the table has {width} columns and only {len(data)} rows; {TRANSPOSED}"
+        )
+    if separator == SPACES:
+        above = [row._replace(cells=_rejoin(row.cells)) for row in above]
+    header, units = headings.find_headings(above, width)
+    names = _names(header, data, width) if header else [""] * width
+    preamble = "\n".join(" ".join(row.cells) for row in above)
+    rate_hz = headings.stated_rate_hz(preamble)
+    cells = [[row[at] if at < len(row) else "" for row in data] for at in range(len(names))]
+    marks, warnings = _decimal_marks(cells, separator)
+    columns = []
+    for at, name in enumerate(names):
+        label, unit = headings.split_unit(name)
+        unit = unit or (units[at] if at < len(units) else "")
+        role = _role(label, unit, cells[at], marks[at], named=header is not None)
+        if role == "signal":
+            unit = unit or headings.stated_unit(preamble)
+        columns.append(Column(label or str(at + 1), unit, role, marks[at]))
+    if "OpenBCI" in preamble:
+        columns = _openbci(columns, preamble, named=header is not None)
+    if header:
+        warnings += [
+            f"line {row.line} lies between the header and the samples, and was skipped"
+            for row in above
+            if row.line > header.line and not row.is_comment and any(map(_is_value, row.cells))
+        ]
+    return Table(tuple(columns), filled[first].line, rate_hz, tuple(warnings))
+
+
+def _is_value(cell: str) -> bool:
+    value = number(cell)
+    return clock_s(cell) is not None if value is None else value == value
+
+
+def _width(cells: Sequence[str]) -> int:
+    return max(at + 1 for at, cell in enumerate(cells) if cell.strip())
+
+
+def _first_of_data(rows: Sequence[Row]) -> int:
+    """The first of three rows in a row that have numbers where the last rows have them."""
+    plain = [row for row in rows if not row.is_comment]
+    tail = plain[len(plain) // 2 :][-20:]
+    values = Counter(at for row in tail for at, cell in enumerate(row.cells) if _is_value(cell))
+    numeric = [at for at, count in values.items() if count * 2 >= max(values.values())]
+
+    def is_data(row: Row) -> bool:
+        cells = [row.cells[at] for at in numeric if at < len(row.cells)]
+        words = [cell for cell in cells if number(cell) is None and clock_s(cell) is None]
+        heads = any(headings.is_time(cell) or headings.is_index(cell) for cell in words)
+        return len(words) * 2 < len(cells) and len(cells) * 2 > len(numeric) and not heads
+
+    for at, row in enumerate(plain):
+        if all(map(is_data, plain[at : at + 3])) and not _numbers_columns(row.cells):
+            return rows.index(row)
+    raise RecordingError(
+        "the file has no rows of numbers; Ictal reads EDF, BDF, XDF, NumPy .npy, JSON, and text "
+        "with one row per sample and one column per channel"
+    )
+
+
+def _numbers_columns(cells: Sequence[str]) -> bool:
+    """Whether this is a header such as `0,1,2`, which pandas writes for nameless columns."""
+    names = [cell.strip() for cell in cells if cell.strip()]
+    counts = ([str(start + at) for at in range(len(names))] for start in (0, 1))
+    return len(names) > 1 and names in counts
+
+
+def _rejoin(words: Sequence[str]) -> list[str]:
+    """Where spaces separate columns, `EEG Fp1 (uV)` is still one heading."""
+    if all(word.startswith(("(", "[")) for word in words):
+        return list(words)
+    return re.findall(r"(?:(?:EEG|POL) (?!EEG|E[CK]G))?\S+(?: [(\[]\S*[)\]])?", " ".join(words))
+
+
+def _names(header: Row, data: Sequence[list[str]], width: int) -> list[str]:
+    names = header.cells[: _width(header.cells)]
+    longest = max(map(len, data))
+    if len(names) == width - 1 and len(header.cells) < width and _counts([r[0] for r in data]):
+        return ["", *names]  # R leaves the column of row numbers without a heading.
+    if len(header.cells) < width and any(
+        _is_value(row[width - 1]) for row in data if len(row) >= width
+    ):
+        if not _merit_as_header(names):
+            return [""] * width
+        raise RecordingError(
+            f"line {header.line} names {len(names)} columns, but the rows below have {width} "
+            "values; if numbers have decimal commas, separate the columns with semicolons"
+        )
+    if len(names) > longest and all(map(headings.names_signal, names[longest:])):
+        raise RecordingError(
+            f"line {header.line} names {len(names)} columns, but the rows below have {longest} "
+            "values; correct the header"
+        )
+    return names + [""] * (width - len(names))
+
+
+def _merit_as_header(names: Sequence[str]) -> bool:
+    """False for a title that happens to have nearly as many cells as the table."""
+    return len(names) > 1 or bool(
+        re.fullmatch(r"\S+( \S+)?", names[0]) and headings.names_signal(names[0])
+    )
+
+
+def _decimal_marks(cells: Sequence[list[str]], separator: str) -> tuple[list[str], list[str]]:
+    """Each column's own evidence decides, then the other columns', then the separator."""
+    own = [decimal_mark(column) for column in cells]
+    common = max(".,", key=own.count) if any(own) else None
+    warnings = []
+    example = next((cell for column in cells for cell in column if is_ambiguous(cell)), None)
+    if common is None and example:
+        common = "." if separator == "," else ","
+        warnings.append(f"numbers such as {example} are read as {number(example, common):g}")
+    return [mark or common or "." for mark in own], warnings
+
+
+def _role(label: str, unit: str, cells: list[str], decimal: str, *, named: bool) -> Role:
+    if headings.names_signal(label) and kind_of(label) != "other":
+        return "signal"
+    filled = [cell for cell in cells if cell.strip()]
+    values = [value for cell in filled if (value := number(cell, decimal)) is not None]
+    if not filled:
+        return "text"
+    if len(values) * 2 <= len(filled):
+        clocks = sum(clock_s(cell) is not None for cell in filled)
+        return "clock" if clocks * 2 > len(filled) else "text"
+    if headings.is_time(label) or headings.time_unit_s(unit):
+        return "time"
+    if _counts(cells) or (headings.is_index(label) and (len(cells) < 3 or _rises(values))):
+        return "index"
+    if kind_of(label) == "other" or headings.is_note(label) or len(filled) * 4 < len(cells):
+        return "auxiliary"
+    if len(values) >= _MIN_ROWS_FOR_TREND and _rises(values) and values[-1] > values[0]:
+        return "time" if not named or _even(values) else "auxiliary"
+    return "signal"
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Whether the cells count up by one. A counter may wrap around."""
+    steps = _steps([value for cell in cells if (value := number(cell)) is not None])
+    return len(steps) >= min(_MIN_ROWS_FOR_TREND, len(cells) - 1) > 1 and np.mean(steps == 1) > 0.9
+
+
+def _rises(values: Sequence[float]) -> bool:
+    """Whether the values never fall, and are more than a flat line with a step or two."""
+    steps = _steps(values)
+    return bool(np.sum(steps < 0) <= len(steps) // 200 and np.sum(steps > 0) * 50 > len(steps) > 0)
+
+
+def _even(values: Sequence[float]) -> bool:
+    low, high = np.percentile(_steps(values), [10, 90])
+    return bool(0 < high < 2.1 * low)
+
+
+def _steps(values: Sequence[float]) -> Floats:
+    return np.diff([value for value in values if abs(value) < 1e30])
+
+
+def _openbci(columns: list[Column], preamble: str, *, named: bool) -> list[Column]:
+    """Its values are microvolts. The old layout has no header: an index, the EEG, then others."""
+    count = re.search(r"Number of channels\W+(\d{1,3})", preamble)
+    if not named:
+        signals = sum(column.role == "signal" for column in columns)
+        channels = int(count[1]) if count else max(at for at in (4, 8, 16, 0) if at <= signals)
+        for at, column in enumerate(columns):
+            if 1 <= at <= channels:
+                columns[at] = replace(column, label=f"EXG Channel {at - 1}", role="signal")
+            elif column.role == "signal":
+                columns[at] = replace(column, role="auxiliary", unit="")
+    return [replace(one, unit=one.unit or "uV") if one.role == "signal" else one for one in columns]

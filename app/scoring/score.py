@@ -1,0 +1,142 @@
+"""Scores one recording: the bedside pipeline from its first sample to its last."""
+
+import math
+from collections import Counter
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from app.recordings.reading import open_recording
+from app.recordings.recording import Piece, Progress, Recording
+from app.recordings.selection import Understood, select_streams
+from app.scoring.clips import Clips
+from app.scoring.feed import feed
+from app.scoring.tally import Tally
+from detectors.conditioning.labels import UNITS, microvolts_per
+from detectors.conditioning.overrides import Override
+from detectors.findings import Episode
+from detectors.fusion import Mass
+from detectors.models.model import Model
+from detectors.pipeline import Pipeline
+from ictal.messages import Cardiac, Evidence, Masses
+from ictal.scores import ScoredChannel, ScoredEvent, ScoreResult
+
+_PARSING_SHARE = 0.5
+"""Of the progress, for formats that are parsed before they are analysed."""
+
+
+@dataclass(frozen=True, slots=True)
+class ScoreOptions:
+    """What a user says about a file. See `open_recording`."""
+
+    rate_hz: float | None = None
+    unit: str | None = None
+    overrides: tuple[Override, ...] = ()
+
+
+def score_file(
+    path: Path,
+    model: Model,
+    options: ScoreOptions,
+    *,
+    progress: Progress = lambda _: None,
+    clip_folder: Path | None = None,
+) -> ScoreResult:
+    """Raises RecordingError if the file cannot be read, or has nothing to analyse."""
+    parsed = 0.0
+
+    def parsing(share: float) -> None:
+        nonlocal parsed
+        parsed = share * _PARSING_SHARE
+        progress(parsed)
+
+    recording = open_recording(
+        path,
+        rate_hz=options.rate_hz,
+        unit=options.unit,
+        overrides=options.overrides,
+        progress=parsing,
+    )
+    return score_recording(
+        recording,
+        model,
+        progress=lambda share: progress(parsed + share * (1 - parsed)),
+        clip_folder=clip_folder,
+    )
+
+
+def score_recording(
+    recording: Recording,
+    model: Model,
+    *,
+    progress: Progress = lambda _: None,
+    clip_folder: Path | None = None,
+) -> ScoreResult:
+    selection = select_streams(recording)
+    pipeline, tally = Pipeline(model), Tally()
+    clips = Clips(clip_folder, pipeline, recording.started_at) if clip_folder else None
+    episodes: dict[int, Episode] = {}
+    samples: Counter[str] = Counter()
+
+    def before(piece: Piece) -> None:
+        samples[piece.stream] += len(piece.samples)
+        progress(min(1.0, piece.start_s / recording.duration_s))
+        if clips:
+            clips.save_due(episodes.values(), piece.start_s)
+
+    for decision in feed(recording, pipeline, selection, before=before):
+        tally.add(decision)
+        episodes.update((episode.number, episode) for episode in decision.episodes)
+    episodes.update((episode.number, episode) for episode in pipeline.finish())
+    if clips:
+        clips.save_due(episodes.values(), math.inf)
+
+    lead = selection.streams[-1]
+    recorded_s = samples[lead.stream.name] / lead.stream.rate_hz
+    warnings = [*recording.warnings, *selection.warnings]
+    if (gaps_s := recording.duration_s - recorded_s) >= 1:
+        warnings.append(f"gaps take {gaps_s:.6g} s of the recording; nothing is known about them")
+    warnings += tally.warnings(recorded_s, has_eeg=bool(lead.layout.derivations))
+    return ScoreResult(
+        verdict="seizure" if episodes else tally.verdict_without_events(recorded_s),
+        duration_s=round(recording.duration_s, 6),
+        analysed_s=min(tally.usable_s, round(recorded_s, 6)),
+        recorded_s=round(recorded_s, 6),
+        started_at=recording.started_at,
+        channels=tuple(map(_channel, selection.channels)),
+        derivations=tuple(one.label for one in lead.layout.derivations),
+        events=tuple(_event(episode, recording.duration_s) for episode in episodes.values()),
+        timeline=tally.timeline,
+        warnings=tuple(warnings),
+    )
+
+
+def _channel(channel: Understood) -> ScoredChannel:
+    scale = microvolts_per(channel.unit) or 1.0
+    symbol = next(unit for unit in UNITS if microvolts_per(unit) == scale)
+    unit = channel.unit if channel.kind == "other" else symbol
+    return ScoredChannel(**asdict(channel) | {"unit": unit})
+
+
+def _event(episode: Episode, duration_s: float) -> ScoredEvent:
+    evidence = episode.evidence
+    return ScoredEvent(
+        onset_s=max(0.0, episode.onset_s),
+        detected_s=episode.detected_s,
+        end_s=duration_s if episode.end_s is None else episode.end_s,
+        end_reason=episode.end_reason or "signal_ended",
+        belief=round(episode.belief, 4),
+        plausibility=round(episode.plausibility, 4),
+        channels=episode.channels,
+        source=episode.source,
+        evidence=Evidence(
+            eeg=_masses(evidence.eeg),
+            ecg=_masses(evidence.ecg),
+            conflict=episode.conflict,
+            opinions=dict(evidence.opinions),
+            cardiac=Cardiac(**asdict(evidence.cardiac)) if evidence.cardiac else None,
+        ),
+    )
+
+
+def _masses(mass: Mass) -> Masses:
+    return Masses(seizure=mass.seizure, no_seizure=mass.no_seizure, unknown=mass.unknown)

@@ -1,0 +1,37 @@
+"""A score result as plain text for a person."""
+
+import textwrap
+from collections import defaultdict
+
+from ictal.scores import ScoredEvent, ScoreResult
+
+_WIDTH = 100
+_COLUMNS = "{:>10} {:>10} {:>10}  {:<12} {:>6}  {}"
+
+
+def summary(result: ScoreResult) -> str:
+    groups = defaultdict(list)
+    for channel in result.channels:
+        how = f"{channel.kind.upper()} at {channel.rate_hz:g} Hz in {channel.unit}"
+        groups[how if channel.used else "Left out"].append(channel.label)
+    lines = [
+        f"Verdict: {result.verdict.replace('_', ' ')}",
+        f"Usable EEG: {result.analysed_s:.6g} s of {result.duration_s:.6g} s",
+        *(f"{how}: {', '.join(labels)}" for how, labels in groups.items()),
+    ]
+    if not set(result.derivations) <= {channel.label for channel in result.channels}:
+        lines.append(f"Analysed as: {', '.join(result.derivations)}")
+    lines = [
+        textwrap.fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        for line in lines
+    ]
+    if result.events:
+        heads = ("Onset s", "Detected s", "End s", "Ending", "Belief", "Channels")
+        lines += ["", _COLUMNS.format(*heads), *map(_row, result.events)]
+    return "\n".join(lines) + "\n"
+
+
+def _row(event: ScoredEvent) -> str:
+    times = (f"{time_s:.1f}" for time_s in (event.onset_s, event.detected_s, event.end_s))
+    where = ", ".join(event.channels) if event.source == "eeg" else "ECG alone"
+    return _COLUMNS.format(*times, event.end_reason.replace("_", " "), f"{event.belief:.2f}", where)
