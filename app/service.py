@@ -17,11 +17,16 @@ from fastapi import FastAPI
 
 from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.keyring import Keyring
+from app.access.redaction import redact_logs
 from app.api.context import Parts
 from app.api.factory import create_app
 from app.api.lsl import attach_stream
+from app.delivery.courier import Courier
+from app.delivery.faults import show_faults
+from app.delivery.receiver import DeliveryError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError, LslSources
+from app.scoring.scorer import Scorer
 from app.settings import Settings
 from app.store.clips import ClipArchive
 from app.store.database import Database, StoreError
@@ -39,6 +44,7 @@ _log = logging.getLogger(__name__)
 
 _GRACE_S = 5
 """How long a shutdown waits for requests in progress."""
+_REFUSALS = (StoreError, ModelError, LslError, WardError, IngestError, ExposureError, DeliveryError)
 
 
 class ServiceError(Exception):
@@ -64,6 +70,7 @@ async def running(
 
     `lsl` gives the bed for each LSL stream, beside those that are attached already.
     """
+    redact_logs()
     async with AsyncExitStack() as stack:
         tasks = _Tasks(stack)
         try:
@@ -71,9 +78,11 @@ async def running(
             listener = stack.enter_context(_listen(settings))
             parts = await _assemble(settings, stack, tasks)
             await _attach(parts, lsl or {})
-        except (StoreError, ModelError, LslError, WardError, IngestError, ExposureError) as error:
+        except _REFUSALS as error:
             raise ServiceError(str(error)) from None
-        server = _Server(_configure(create_app(parts), settings, tls))
+        app = create_app(parts)
+        app.state.scorer = await _start_scorer(parts, stack)
+        server = _Server(_configure(app, settings, tls))
         serving = tasks.start(server.serve([listener]))
         stack.push_async_callback(_stop_serving, server, serving, parts.ward)
         await tasks.watch(parts.ward.ready.wait())
@@ -116,6 +125,12 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     tasks.start(journal.run())
     tasks.start(log.run())
     stack.push_async_callback(journal.settled)
+    couriers = tuple(
+        Courier(name, webhook, database=database, journal=journal, log=log)
+        for name, webhook in settings.webhooks.items()
+    )
+    for courier in couriers:
+        tasks.start(courier.run())
     clips = ClipArchive(settings.data_dir, settings.clip_retention_days)
     stack.push_async_callback(clips.close)
     tasks.start(clips.run())
@@ -124,12 +139,22 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     )
     stack.push_async_callback(ward.stop)
     database.read_now(ward.restore)
+    show_faults(ward.board, couriers)
     lsl = LslSources(ward, settings.lsl)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
     keyring = Keyring(database)
     tasks.start(keyring.run())
-    return Parts(settings, database, journal, log, ward, Desk(ward, log, clips), lsl, keyring)
+    desk = Desk(ward, log, clips)
+    return Parts(settings, database, journal, log, ward, desk, lsl, keyring, couriers)
+
+
+async def _start_scorer(parts: Parts, stack: AsyncExitStack) -> Scorer:
+    settings = parts.settings
+    scorer = Scorer(settings.data_dir, settings.model, settings.scoring, busy=parts.ward.is_busy)
+    await scorer.start()
+    stack.push_async_callback(scorer.stop)
+    return scorer
 
 
 async def _attach(parts: Parts, wanted: Mapping[str, str]) -> None:

@@ -14,7 +14,9 @@ from pydantic_settings import (
 from pydantic_settings import SettingsError as SourceError
 
 from app.access.settings import AccessSettings
+from app.delivery.settings import DeliverySettings
 from app.ingest.lsl import LslSettings
+from app.scoring.settings import ScoringSettings
 from app.ward.settings import WardSettings
 
 FORMAT_VERSION = 1
@@ -25,7 +27,7 @@ class SettingsError(ValueError):
     """Settings that cannot be used. The message names the setting and the cause."""
 
 
-class Settings(BaseSettings, WardSettings, AccessSettings, frozen=True):
+class Settings(BaseSettings, WardSettings, AccessSettings, DeliverySettings, frozen=True):
     """A group's variable is named like `ICTAL_LSL__NETWORK`."""
 
     model_config = SettingsConfigDict(
@@ -42,6 +44,7 @@ class Settings(BaseSettings, WardSettings, AccessSettings, frozen=True):
     max_message_mb: float = Field(16.0, gt=0, le=1024)
     """One WebSocket message. It holds three seconds of 256 channels at 5,000 Hz."""
     lsl: LslSettings = LslSettings()
+    scoring: ScoringSettings = ScoringSettings()
 
 
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:

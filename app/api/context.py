@@ -8,6 +8,7 @@ from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
 from app.access.keyring import Keyring
+from app.delivery.courier import Courier
 from app.ingest.lsl import LslSources
 from app.settings import Settings
 from app.store.database import Database
@@ -29,6 +30,7 @@ class Parts:
     desk: Desk
     lsl: LslSources
     keyring: Keyring
+    couriers: tuple[Courier, ...]
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

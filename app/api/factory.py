@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app.api import alerts, beds, lsl, operations, sockets
+from app.api import alerts, beds, fhir, lsl, operations, score, sockets, webhooks
 from app.api.access import add_access
 from app.api.context import Parts
 from app.api.limits import BodyLimit
@@ -30,7 +30,10 @@ def create_app(parts: Parts) -> FastAPI:
     app.add_middleware(BodyLimit)
     app.include_router(beds.router)
     app.include_router(alerts.router)
+    app.include_router(fhir.router)
+    app.include_router(webhooks.router)
     app.include_router(lsl.router)
+    app.include_router(score.router)
     app.include_router(sockets.router)
     app.include_router(operations.router)
     add_dashboard(app)
