@@ -60,11 +60,11 @@ class Inlet:
             channels=tuple(_channels(info)),
         )
 
-    def describe(self) -> StreamDescription:
+    def describe(self, name: str) -> StreamDescription:
         found = self.inspect()
         try:
             return StreamDescription(
-                stream=found.name[:128], rate_hz=found.rate_hz, channels=found.channels
+                stream=name[:128], rate_hz=found.rate_hz, channels=found.channels
             )
         except ValidationError as error:
             raise LslError(f"its description is not valid: {error.errors()[0]['msg']}") from None

@@ -88,6 +88,8 @@ class _Finder:
     """Runs liblsl's blocking calls in threads, and shares one search among all who wait."""
 
     def __init__(self, settings: LslSettings) -> None:
+        self.taken: dict[str, str] = {}
+        """The bed that each outlet is feeding, by the outlet's uid."""
         self._settings = settings
         self._threads = ThreadPoolExecutor(_WORKERS, "lsl")
         self._search: asyncio.Future[list[Any]] | None = None
@@ -163,13 +165,17 @@ class _Source:
             raise LslError("no signal stream of this name is in reach")
         if len({(info.hostname(), info.source_id() or info.uid()) for info in named}) > 1:
             raise LslError(f"{len(named)} streams have this name; attach one by its source id")
-        return max(named, key=lambda info: info.created_at())
+        newest = max(named, key=lambda info: info.created_at())
+        if (bed := self._finder.taken.get(newest.uid(), self.status.bed)) != self.status.bed:
+            raise LslError(f"the only stream of this name is feeding bed {bed!r}")
+        return newest
 
     async def _follow(self, info: Any) -> Any:
         """Feed the bed until the stream is lost, or return an outlet that takes its place."""
         inlet = await self._finder.inlet(info)
+        self._finder.taken[info.uid()] = self.status.bed
         try:
-            description = await self._finder.call(inlet.describe)
+            description = await self._finder.call(inlet.describe, self.status.name)
             feed = await self._beds.connect(self.status.bed, description, transport="lsl")
             try:
                 await self._finder.call(inlet.open)
@@ -179,6 +185,7 @@ class _Source:
             finally:
                 await feed.close(self._planned)
         finally:
+            self._finder.taken.pop(info.uid(), None)
             await self._finder.call(inlet.close)
 
     async def _relay(self, inlet: Inlet, feed: Feed, info: Any) -> Any:
