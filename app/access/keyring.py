@@ -34,14 +34,19 @@ class Keyring:
         self._next_reading = asyncio.Event()
         self._take(database.read_now(list_tokens))
 
-    async def find(self, key: str | None) -> User | None:
-        """The user with this browser key. A token that was made a moment ago is found too."""
-        digest = digest_of(key) if key else None
-        if digest and digest not in self._users:
+    def known(self, key: str | None) -> User | None:
+        """The user with this browser key, or with none."""
+        if not self.locked:
+            return LOCAL
+        return self._users.get(digest_of(key)) if key else None
+
+    async def find(self, key: str) -> User | None:
+        """Like `known`, but a token that was made a moment ago is found too."""
+        if digest_of(key) not in self._users:
             self._wanted.set()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._next_reading.wait(), REFRESH_S)
-        return self._users.get(digest) if self.locked else LOCAL
+        return self.known(key)
 
     @asynccontextmanager
     async def visit(self, user: User) -> AsyncIterator[None]:

@@ -21,7 +21,11 @@ def redact_logs() -> None:
 
 
 def _redact(record: logging.LogRecord) -> bool:
-    record.msg, record.args = _hide(record.getMessage()), None
+    try:
+        message = record.getMessage()
+    except (TypeError, ValueError):  # A filter's error would reach whoever logged.
+        message = str(record.msg)
+    record.msg, record.args = _hide(message), None
     fields = dict(getattr(record, "fields", {}))
     if record.exc_info and record.exc_info[1]:
         fields["exception"] = "".join(traceback.format_exception(record.exc_info[1]))

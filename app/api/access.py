@@ -1,8 +1,10 @@
 """The guard before every route and socket. It decides before any of a request's body is read."""
 
 import asyncio
+import logging
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from fastapi import FastAPI, Response, status
 from fastapi.routing import iter_route_contexts
@@ -20,6 +22,8 @@ from app.api.access_session import CHALLENGE, bearer_key, cookie_key
 from app.api.context import Parts
 from app.api.problems import problem
 from ictal.streams import ErrorMessage
+
+_log = logging.getLogger(__name__)
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -41,6 +45,7 @@ def add_access(app: FastAPI, parts: Parts) -> None:
     app.state.origins = Origins(parts.settings, parts.settings.host)
     app.include_router(access_session.router)
     app.add_middleware(Guard, keyring=parts.keyring, origins=app.state.origins)
+    app.openapi = partial(_with_security, app)  # type: ignore[method-assign]
 
 
 class Guard:
@@ -52,6 +57,9 @@ class Guard:
         self._origins = origins
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+            return
         connection = HTTPConnection(scope)
         route, bed = _route_of(scope)
         if scope["type"] == "http":
@@ -59,8 +67,10 @@ class Guard:
         if cause := self._foreign(connection, route):
             await problem(403, cause)(scope, receive, send)
             return
-        user = await self._keyring.find(bearer_key(connection) or cookie_key(connection))
+        key = bearer_key(connection)
+        user = await self._keyring.find(key) if key else self._keyring.known(cookie_key(connection))
         if refusal := _refusal(connection, user, route, bed):
+            _log.debug("refused %s to %s", route, user.name if user else "a stranger")
             await refusal(scope, receive, send)
             return
         connection.state.user = user
@@ -112,6 +122,16 @@ def _refusal(
     if user.bed is not None and bed not in (None, user.bed):
         return problem(403, f"this token is tied to bed {user.bed!r}, and may feed no other")
     return None
+
+
+def _with_security(app: FastAPI) -> dict[str, Any]:
+    """The schema, which tells a generated client to send a token."""
+    schema = FastAPI.openapi(app)
+    schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for path, operations in schema["paths"].items():
+        for method, operation in operations.items():
+            operation["security"] = [] if f"{method.upper()} {path}" in PUBLIC else [{"token": []}]
+    return schema
 
 
 async def _send_with_headers(send: Send, path: str, message: Message) -> None:

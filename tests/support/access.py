@@ -1,0 +1,69 @@
+"""Tokens and certificates for a test's own server, and ways to make its database fail."""
+
+import sqlite3
+import subprocess
+from contextlib import closing, contextmanager
+
+from websockets.sync.client import connect
+
+from app.access.roles import Role
+from app.access.tokens import create_token, revoke_token
+from app.store.database import FILE_NAME, Database
+
+
+def make_token(data_dir, name, role, bed=None):
+    data_dir.mkdir(exist_ok=True)
+    with closing(Database(data_dir)) as database:
+        return database.write_now(
+            lambda connection: create_token(connection, name, Role(role), bed=bed, actor="test")
+        )
+
+
+def revoke(data_dir, name):
+    with closing(Database(data_dir)) as database:
+        database.write_now(lambda connection: revoke_token(connection, name, actor="test"))
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def open_socket(server, path, headers=None, **options):
+    return connect(
+        server.ws_url + path,
+        additional_headers=headers,
+        proxy=None,
+        open_timeout=60,
+        close_timeout=1,
+        max_queue=None,
+        **options,
+    )
+
+
+def make_certificate(folder):
+    """A certificate for 127.0.0.1 that is its own authority, and its key."""
+    certificate, key = folder / "cert.pem", folder / "key.pem"
+    command = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 "
+        "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
+    files = ["-out", certificate, "-keyout", key]
+    subprocess.run([*command.split(), *files], check=True, capture_output=True)
+    return certificate, key
+
+
+@contextmanager
+def unwritable(data_dir):
+    with closing(sqlite3.connect(data_dir / FILE_NAME, timeout=60)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+@contextmanager
+def unreadable(data_dir, table):
+    with closing(sqlite3.connect(data_dir / FILE_NAME, timeout=60)) as other:
+        other.execute(f"ALTER TABLE {table} RENAME TO hidden")
+        try:
+            yield
+        finally:
+            other.execute(f"ALTER TABLE hidden RENAME TO {table}")
