@@ -17,12 +17,10 @@ from fastapi import FastAPI
 
 from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.keyring import Keyring
-from app.access.redaction import redact_logs
 from app.api.context import Parts
 from app.api.factory import create_app
 from app.api.lsl import attach_stream
 from app.delivery.courier import Courier
-from app.delivery.faults import show_faults
 from app.delivery.receiver import DeliveryError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError, LslSources
@@ -70,7 +68,6 @@ async def running(
 
     `lsl` gives the bed for each LSL stream, beside those that are attached already.
     """
-    redact_logs()
     async with AsyncExitStack() as stack:
         tasks = _Tasks(stack)
         try:
@@ -139,7 +136,7 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     )
     stack.push_async_callback(ward.stop)
     database.read_now(ward.restore)
-    show_faults(ward.board, couriers)
+    ward.service_checks += [courier.faults for courier in couriers]
     lsl = LslSources(ward, settings.lsl)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from app.store.alerts import StoredAlert
+from app.store.audit import AuditEntry
 from app.store.beds import BedRecord, save_admission, save_bed
 from app.store.journal import Change
 from app.ward.analyst import Lane
@@ -132,18 +133,26 @@ class Bed:
         self.intake.forget(stream, self.stay, "the stream was removed from its bed")
         self._changed()
 
+    def wake(self, stream: str) -> None:
+        """A device has been started, which must not go unmonitored because nobody said so."""
+        if self.monitored:
+            return
+        action, detail = "resume" if self.stay else "admit", {"stream": stream}
+        if self.stay:
+            self.set_standby(False)
+        else:
+            self.admit()
+        self._context.audit(AuditEntry(actor="ictal", action=action, bed=self.name, detail=detail))
+
     def connect(self, description: StreamDescription, layout: Layout) -> Connection:
-        connection = self.intake.connect(self, description, layout, self.stay)
+        connection = self.intake.connect(self, description, layout, self.monitored)
         self._changed()
         return connection
 
     def take(self, connection: Connection, chunk: Chunk) -> bool:
         if connection.new_run:
             connection.new_run = False
-            if self.stay is None:
-                self.admit()
-            elif self.standby:
-                self.set_standby(False)
+            self.wake(connection.stream.record.name)
         self.intake.take(connection.stream, chunk, self.monitored)
         return not self.lane.full
 

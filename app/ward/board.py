@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -58,6 +58,22 @@ class Board:
         if after is not before:
             self._commit(after)
         return after is not before
+
+    def escalations(self, seizure: StoredAlert) -> list[StoredAlert]:
+        return [one for one in self.of_bed(seizure.bed) if one.seizure_id == seizure.id]
+
+    def end(self, alert: StoredAlert, at: datetime, reason: str, **details: Any) -> None:
+        """End its condition, and those of its escalations."""
+        self.change(alert, alarms.end(alarms.amend(alert, **details), at, reason))
+        for escalation in self.escalations(alert):
+            self.change(escalation, alarms.end(escalation, at, reason))
+
+    def end_all_but(self, admission_ids: Collection[str]) -> None:
+        """End what a crash left open of stays that are no longer monitored."""
+        for alert in list(self._open.values()):
+            if alert.bed is not None and alert.admission_id not in admission_ids:
+                at = alert.detected_at or alert.raised_at
+                self.change(alert, alarms.end(alert, at, "signal_ended"))
 
     def advance(self, now: datetime, escalate_after_s: float) -> None:
         for alert in list(self._open.values()):

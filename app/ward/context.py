@@ -1,11 +1,13 @@
 """What all beds share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from app.store.audit import AuditEntry, add_entry
 from app.store.clips import ClipArchive
-from app.store.journal import Journal
+from app.store.journal import Change, Journal
 from app.ward.analyst import Lane
 from app.ward.board import Board
 from app.ward.settings import WardSettings
@@ -24,4 +26,7 @@ class Context:
     """From the analysis thread, has a function called with arguments on the event loop."""
     show: Callable[[Lane, Watch], None]
     """On the analysis thread, offers the newest second to viewers."""
-    observers: list[Observer] = field(default_factory=list)
+    observers: list[Observer]
+
+    def audit(self, entry: AuditEntry) -> None:
+        self.journal.add(Change(partial(add_entry, entry=entry)))

@@ -13,6 +13,8 @@ from ictal.messages import Priority
 
 _HOLD_S = 5.0
 """A fault of the analysis clears only after this long without it, so that it does not flap."""
+_CAUGHT_UP = 0.2
+"""Once behind, the analysis has caught up only below this share of the lag that is allowed."""
 _STALL_S = 5.0
 """Beyond a stream's own timeout, samples that complete no second for this long are a fault."""
 _NAMED_CHANNELS = 8
@@ -66,12 +68,13 @@ class Health:
     def _analysis_fault(
         self, stay: Stay, streams: Collection[Stream], lag_s: float, now: float
     ) -> str | None:
-        if lag_s > self._max_lag_s:
+        behind = now - self._lagged_at < _HOLD_S
+        if lag_s > self._max_lag_s * (_CAUGHT_UP if behind else 1):
             self._lagged_at = now
         if (error := stay.watch.error) and now - error[0] < _HOLD_S:
             return f"The analysis fails: {error[1]:.200}"
         if now - self._lagged_at < _HOLD_S:
-            return f"The analysis is more than {self._max_lag_s:g} s behind; alarms will be late"
+            return f"The analysis fell more than {self._max_lag_s:g} s behind; alarms will be late"
         waits_s = [
             min(stay.since_decision_s(), now - stream.opened_at) - stream.timeout_s
             for stream in streams

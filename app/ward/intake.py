@@ -60,6 +60,8 @@ class Intake:
         connection = Connection(host, stream, layout, new_run=new_run)
         stream.attach(connection)
         self.streams[record.name] = stream
+        if stay and not stream.lost:
+            self._open(stream, layout, stay)  # At once, or an ECG that is quicker would decide.
         return connection
 
     def take(self, stream: Stream, chunk: Chunk, stay: Stay | None) -> None:
@@ -78,8 +80,7 @@ class Intake:
             return
         name, rate_hz, offset_s = stream.record.name, layout.rate_hz, signal_time - clock.end_s
         if stream.opened_at is None:
-            stream.opened_at = time.monotonic()
-            self._lane.put(partial(stay.watch.open, name, layout), due=False)
+            self._open(stream, layout, stay)
         for start_s, first, stop in _turns(placement.spans, rate_hz):
             samples, length_s = chunk.samples[first:stop], (stop - first) / rate_hz
             second = math.floor(start_s + length_s + 0.5 / rate_hz)
@@ -122,6 +123,10 @@ class Intake:
                 self.close(stream, stay)
                 carries = {"eeg": bool(layout.derivations), "ecg": layout.ecg is not None}
                 stream.layout, stream.record = layout, stream.record.model_copy(update=carries)
+
+    def _open(self, stream: Stream, layout: Layout, stay: Stay) -> None:
+        stream.opened_at = time.monotonic()
+        self._lane.put(partial(stay.watch.open, stream.record.name, layout))
 
     def _replaced_by(self, new: StreamRecord) -> list[Stream]:
         """The streams of other names whose place it takes. Raises IngestError if it may not."""

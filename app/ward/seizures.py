@@ -14,6 +14,7 @@ from app.ward.evidence import details_of
 from app.ward.recorder import AFTER_S, Key
 from app.ward.settings import WardSettings
 from app.ward.watch import Moment
+from detectors.episodes import MAX_BLIND_S
 from detectors.findings import Decision, Episode
 from detectors.judge import ACTIVE_BELIEF
 from ictal.messages import Burden
@@ -204,10 +205,12 @@ class Seizures:
     def _begin(self, episode: Episode, moment: Moment) -> _Seizure:
         self._forget_before(moment.decision.time_s - burden.WINDOW_S)
         for orphan in (one for one in self._ongoing() if one.episode is None):
-            if orphan.source == episode.source:
+            if episode.onset_s - orphan.onset_s > MAX_BLIND_S:
+                self._end(orphan, episode.onset_s, "signal_ended")  # So that this one sounds.
+            elif orphan.source == episode.source:
                 orphan.calm_s = 0
                 return orphan
-            if orphan.source == "ecg":
+            elif orphan.source == "ecg":
                 self._end(orphan, episode.onset_s, "superseded")
         if echoed := self._echoed(episode, moment):
             return echoed
@@ -267,14 +270,11 @@ class Seizures:
     def _end(self, seizure: _Seizure, end_s: float, reason: str, **details: Any) -> None:
         seizure.end_s = max(end_s, seizure.onset_s)
         if alert := self._board.get(seizure.alert_id):
-            at = self._signal_time(seizure, alert, end_s)
-            self._board.change(alert, alarms.end(alarms.amend(alert, **details), at, reason))
-            for escalation in self._escalations(alert):
-                self._board.change(escalation, alarms.end(escalation, at, reason))
+            self._board.end(alert, self._signal_time(seizure, alert, end_s), reason, **details)
 
     def _raise_once(self, kind: str, message: str, seizure: _Seizure, now_s: float) -> None:
         alert = self._board.get(seizure.alert_id)
-        if alert is None or any(one.kind == kind for one in self._escalations(alert)):
+        if alert is None or any(one.kind == kind for one in self._board.escalations(alert)):
             return
         escalation = alarms.raise_alert(
             kind,
@@ -287,9 +287,6 @@ class Seizures:
             **self._identity(),
         )
         self._board.add(escalation)
-
-    def _escalations(self, alert: StoredAlert) -> list[StoredAlert]:
-        return [one for one in self._board.of_bed(alert.bed) if one.seizure_id == alert.id]
 
     def _signal_time(self, seizure: _Seizure, alert: StoredAlert, time_s: float) -> datetime:
         if self._moment:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from app.ingest.feed import Feed, IngestError, Transport
 from app.store.alerts import AlertQuery, find_alerts
-from app.store.audit import AuditEntry, add_entry
+from app.store.audit import AuditEntry
 from app.store.beds import BedRecord, delete_bed, find_admission, load_beds
 from app.store.clips import ClipArchive
 from app.store.journal import Change, Journal
@@ -23,7 +23,7 @@ from app.ward.bed import Bed
 from app.ward.board import Board, Condition
 from app.ward.context import Context
 from app.ward.errors import ConflictError, FullError, NotFoundError, WardError
-from app.ward.live import Live
+from app.ward.live import THIN_AT_LAG_S, Live
 from app.ward.settings import WardSettings
 from app.ward.stream import layout_of
 from app.ward.warmup import warm_up
@@ -73,6 +73,8 @@ class Ward:
         self.ready = asyncio.Event()
         self.observers: list[Observer] = []
         """Append to it to be called with each analysed second of every bed."""
+        self.service_checks: list[Callable[[], Iterable[Condition]]] = []
+        """Append to it to report faults of the service. Each is called at every tick."""
         self._loop = asyncio.get_running_loop()
         self._stopping = False
         self._context = Context(
@@ -86,6 +88,8 @@ class Ward:
             if record.admission_id and (found := find_admission(connection, record.admission_id)):
                 query = AlertQuery(admission_id=found.id, kind="seizure")
                 bed.restore(found, find_alerts(connection, query))
+        stays = (bed.monitored for bed in self.beds.values())
+        self.board.end_all_but({stay.admission.id for stay in stays if stay})
 
     def bed(self, name: str) -> Bed:
         if name not in self.beds:
@@ -93,6 +97,10 @@ class Ward:
                 f"there is no bed {name!r:.80}; it comes with its first stream or admission"
             )
         return self.beds[name]
+
+    def is_busy(self) -> bool:
+        """Whether live beds lag. Uploads give way first, before viewers' traces do."""
+        return any(bed.lane.lag_s > THIN_AT_LAG_S / 2 for bed in self.beds.values())
 
     def check_room(self, name: str) -> None:
         if name not in self.beds and len(self.beds) >= self.settings.max_beds:
@@ -122,7 +130,7 @@ class Ward:
     ) -> None:
         """Call it with the change, before any `await`, so that both are stored together."""
         entry = AuditEntry(actor=actor, action=action, bed=bed, alert_id=alert_id, detail=detail)
-        self._context.journal.add(Change(partial(add_entry, entry=entry)))
+        self._context.audit(entry)
 
     async def connect(
         self, bed: str, description: StreamDescription, *, transport: Transport
@@ -141,7 +149,7 @@ class Ward:
         except WardError as error:
             raise IngestError("bad_bed", str(error)) from None
         if known is None:
-            target.admit()
+            target.wake(description.stream)
         connection = target.connect(description, layout)
         fields = {"bed": bed, "stream": description.stream, "transport": transport}
         _log.info("stream connected", extra={"fields": fields})
@@ -187,7 +195,7 @@ class Ward:
         self.analyst.stop()
 
     def _tick(self) -> None:
-        conditions = []
+        conditions = [fault for check in self.service_checks for fault in check()]
         if cause := self._context.journal.fault:
             message = f"The database cannot be written ({cause}). Alarms work, but wait to be saved"
             conditions.append(Condition("storage_fault", "medium", message))

@@ -1,5 +1,6 @@
 """`ictal serve`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +29,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service. Flags win over ICTAL_* variables, and those over the TOML file."""
+    from app.access.redaction import redact_logs
     from app.logs import configure_logs
     from app.service import ServiceError, run, running
     from app.settings import SettingsError, load_settings
@@ -36,12 +38,14 @@ def serve(
 
     async def main() -> None:
         async with running(settings, lsl=beds) as service:
+            gc.freeze()  # Or each full collection stalls all beds while it walks the libraries.
             print(f"Ictal is at {service.url}", flush=True)
             await service.wait()
 
     try:
         settings = load_settings(config, host=host, port=port, data_dir=data_dir, model=model)
         configure_logs(settings.log_level)
+        redact_logs()
         run(main)
     except (SettingsError, ServiceError) as error:
         fail(str(error))

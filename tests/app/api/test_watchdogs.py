@@ -1,7 +1,6 @@
 """Technical alarms, pauses, escalation and the states of a bed, against a real server."""
 
 import contextlib
-import threading
 import time
 from datetime import datetime
 
@@ -245,9 +244,6 @@ def test_a_bad_chunk_or_description_changes_nothing(server):
 
 def test_a_sender_far_faster_than_real_time_loses_nothing_and_is_not_lost(server):
     with Device(server, "flood", ["Cz"]) as device:
-        sending = threading.Thread(target=device.send, args=(np.tile(CALM[:, 9:10], (8, 1)), 0.25))
-        sending.start()
-        sending.join()
-        device.flush()
+        device.send(np.tile(CALM[:, 9:10], (8, 1)), chunk_s=0.25).flush()
         assert server.alerts(bed="flood") == []
     assert 'ictal_analysed_seconds_total{bed="flood"} 1200.0' in server.http.get("/metrics").text

@@ -153,6 +153,14 @@ def test_an_unwatched_bed_that_nobody_answers_becomes_high_priority():
     assert alarms.advance(stopped, at(60), ESCALATE_S).priority == "low"
 
 
+def test_a_seizure_left_open_by_a_crash_at_discharge_ends_but_stays_latched():
+    stays = ("gone", "here")
+    alerts = [alarms.raise_alert("seizure", "high", T0, bed="a", admission_id=id) for id in stays]
+    board = Board(lambda alert: None, alerts)
+    board.end_all_but({"here"})
+    assert [alert.state for alert in board.of_bed("a")] == ["latched", "active"]
+
+
 def test_acknowledging_one_bad_channel_does_not_cover_a_blind_bed():
     board = Board(lambda alert: None)
     board.report("a", [CONDITIONS[1]])

@@ -94,6 +94,12 @@ def test_after_a_restart_an_episode_continues_the_open_alert():
     assert (alert.end_reason, (alert.ended_at - alert.onset).seconds) == ("resolved", 80)
 
 
+def test_a_seizure_long_after_the_restart_is_a_new_alarm():
+    script = Script().seize(20, ends=False).restarted(offset_s=1.7e9 + 30).run(1900, IGNORANCE)
+    ends = [alert.end_reason for alert in script.seize(20, ends=False).of("seizure")]
+    assert ends == ["signal_ended", None]
+
+
 def test_after_a_restart_only_usable_calm_signal_ends_the_open_alert():
     script = Script().seize(20, ends=False).restarted(offset_s=1.7e9 + 30).run(400, IGNORANCE)
     assert script.run(CALM_S - 1, CALM).of("seizure")[0].ended_at is None

@@ -1,0 +1,63 @@
+"""The log's rarer paths, on a real database."""
+
+import asyncio
+from contextlib import aclosing, asynccontextmanager, closing
+from datetime import UTC, datetime
+
+import pytest
+
+from app.store import log as log_module
+from app.store.broadcast import TooSlowError
+from app.store.database import Database
+from app.store.journal import Change, Journal
+from app.store.log import EventLog
+from app.store.spool import Spool
+from app.ward import alarms
+
+
+@asynccontextmanager
+async def opened(folder):
+    with closing(Database(folder)) as database:
+        journal = Journal(database)
+        saving = asyncio.create_task(journal.run())
+        yield journal, EventLog(database, journal, Spool(folder))
+        saving.cancel()
+
+
+def seizure(bed="a"):
+    return alarms.raise_alert("seizure", "high", datetime.now(UTC), bed=bed)
+
+
+async def stored(log, count):
+    while log.seq < count:  # noqa: ASYNC110
+        await asyncio.sleep(0.01)
+
+
+def test_a_slow_follower_is_dropped_and_resumes_without_loss(tmp_path, monkeypatch):
+    monkeypatch.setattr(log_module, "INBOX_EVENTS", 10)
+
+    async def check():
+        async with opened(tmp_path) as (_, log):
+            slow = log.follow()
+            snapshot = await anext(slow)
+            for number in range(900):
+                log.append(seizure("ab"[number % 2]))
+            await stored(log, 900)
+            with pytest.raises(TooSlowError):
+                await anext(slow)
+            async with aclosing(log.follow(after=snapshot.seq, bed="b")) as resumed:
+                return [(await anext(resumed)).seq for _ in range(450)]
+
+    assert asyncio.run(check()) == list(range(2, 901, 2))
+
+
+def test_a_change_that_can_never_be_stored_holds_back_no_other(tmp_path):
+    async def check():
+        async with opened(tmp_path) as (journal, log):
+            log.append(seizure())
+            journal.add(Change(lambda connection: 1 / 0))
+            log.append(seizure())
+            await stored(log, 2)
+            return len(journal), [alert.saved for alert in log.open_alerts()]
+
+    assert asyncio.run(check()) == (0, [True, True])
