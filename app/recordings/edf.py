@@ -157,7 +157,8 @@ def _read_records(file: BinaryIO, header: Header, count: int) -> Ints:
         return np.frombuffer(raw, "<i2").reshape(count, -1)
     padded = np.zeros((len(raw) // 3, 4), np.uint8)
     padded[:, 1:] = np.frombuffer(raw, np.uint8).reshape(-1, 3)
-    return (padded.view("<i4") >> 8).reshape(count, -1)
+    digital: Ints = padded.view("<i4") >> 8
+    return digital.reshape(count, -1)
 
 
 def _calibrate(digital: Ints, signals: Sequence[Signal]) -> Floats:

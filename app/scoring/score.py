@@ -114,7 +114,7 @@ def _channel(channel: Understood) -> ScoredChannel:
     scale = microvolts_per(channel.unit) or 1.0
     symbol = next(unit for unit in UNITS if microvolts_per(unit) == scale)
     unit = channel.unit if channel.kind == "other" else symbol
-    return ScoredChannel(**asdict(channel) | {"unit": unit})
+    return ScoredChannel.model_validate(asdict(channel) | {"unit": unit})
 
 
 def _event(episode: Episode, duration_s: float) -> ScoredEvent:

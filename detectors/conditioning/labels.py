@@ -35,6 +35,7 @@ _BEHIND_THE_EAR = re.compile(r"\b(?:BTE|CROSS|CEEGRID|EAR\b)")
 
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0}
 _MICROVOLTS |= {"-9": 1e-3, "\u043c\u043a\u0432": 1.0, "\u043c\u0432": 1e3}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SPELLINGS = (
     ("volt(s|age)?$", "v"),
     ("^milli", "m"),
@@ -79,7 +80,7 @@ def is_behind_the_ear(label: str) -> bool:
 
 def microvolts_per(unit: str) -> float | None:
     """The size of a unit, given as a symbol, a word or a power of ten. None if unknown."""
-    text = re.sub(r"[\s()\[\]]", "", unit.lower())
+    text = re.sub(r"[\s()\[\]]|\.$", "", unit.lower().translate(_FULL_WIDTH))
     for spelling, symbol in _SPELLINGS:
         text = re.sub(spelling, symbol, text)
     return _MICROVOLTS.get(text)

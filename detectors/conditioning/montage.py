@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from string import digits
 
 from detectors.conditioning.labels import EARS, ends
 from detectors.conditioning.scalp import distance, is_subtemporal
@@ -13,6 +14,7 @@ MIN_PAIRS = 4
 """With fewer, too much would be lost by subtracting, so the channels are taken as they are."""
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
+_CHAIN_SITES = frozenset(" ".join(_CHAINS).upper().split())
 _COVERED = 0.42
 """An electrode this near to an analysed one, a diagonal step of a 10-10 cap, sees the same."""
 _MIN_SHARING = 5
@@ -37,8 +39,8 @@ def name_channels(labels: Mapping[int, str]) -> dict[int, Ends]:
     if len(labels) > 1 and len({label.strip().upper() for label in labels.values()}) == 1:
         return {}
     named = {at: ends(label) for at, label in labels.items()}
-    banks = _banks(labels)
-    return {at: pair for at, pair in named.items() if pair[0] and pair[0][:-1] not in banks}
+    nameless = {"", *_banks(labels)}
+    return {at: pair for at, pair in named.items() if pair[0].rstrip(digits) not in nameless}
 
 
 def derive(
@@ -112,7 +114,8 @@ def _outliers(
             continue
         apart = {other: distance(site, referential[other][0]) for other in chained}
         partners = [other for other in chained if referential[other][1] == against]
-        if min(apart.values()) <= _COVERED and not is_subtemporal(site):
+        is_needed = is_subtemporal(site) or site in _CHAIN_SITES
+        if min(apart.values()) <= _COVERED and not is_needed:
             covered.append(at)
         elif partners:
             outliers.append(_pair(referential, at, min(partners, key=apart.__getitem__)))

@@ -52,9 +52,9 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
         )
     if separator == SPACES:
         above = [row._replace(cells=_rejoin(row.cells)) for row in above]
-    header, units = headings.find_headings(above, width)
+    header, units = headings.find_headings(above, width, single=max(map(len, data)) == 1)
     names = _names(header, data, width) if header else [""] * width
-    preamble = "\n".join(" ".join(row.cells) for row in above)
+    preamble = "\n".join(_as_text(row.cells, separator) for row in above)
     rate_hz = headings.stated_rate_hz(preamble)
     cells = [[row[at] if at < len(row) else "" for row in data] for at in range(len(names))]
     marks, warnings = _decimal_marks(cells, separator)
@@ -74,12 +74,22 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
             for row in above
             if row.line > header.line and not row.is_comment and any(map(_is_value, row.cells))
         ]
-    return Table(tuple(columns), filled[first].line, rate_hz, tuple(warnings))
+    # Empty rows right below a header may be a dropout.
+    first_line = above[-1].line + 1 if header and above[-1] == header else filled[first].line
+    return Table(tuple(columns), first_line, rate_hz, tuple(warnings))
+
+
+def _as_text(cells: Sequence[str], separator: str) -> str:
+    """A row as prose, in which `Rate: 173,61` keeps the comma that it was split at."""
+    glue = "," if separator == "," else " "
+    return "".join(cell + (glue if number(cell) is None else " ") for cell in cells)
 
 
 def _is_value(cell: str) -> bool:
-    value = number(cell)
-    return clock_s(cell) is not None if value is None else value == value
+    """A blank or a dash is none, as headers have them too."""
+    if number(cell) is None:
+        return clock_s(cell) is not None
+    return bool(re.search(r"\d(?!!)|nan", cell, re.IGNORECASE))
 
 
 def _width(cells: Sequence[str]) -> int:
@@ -87,7 +97,7 @@ def _width(cells: Sequence[str]) -> int:
 
 
 def _first_of_data(rows: Sequence[Row]) -> int:
-    """The first of three rows in a row that have numbers where the last rows have them."""
+    """The first row that has numbers where the last rows have them, and is no heading."""
     plain = [row for row in rows if not row.is_comment]
     tail = plain[len(plain) // 2 :][-20:]
     values = Counter(at for row in tail for at, cell in enumerate(row.cells) if _is_value(cell))
@@ -97,15 +107,24 @@ def _first_of_data(rows: Sequence[Row]) -> int:
         cells = [row.cells[at] for at in numeric if at < len(row.cells)]
         words = [cell for cell in cells if number(cell) is None and clock_s(cell) is None]
         heads = any(headings.is_time(cell) or headings.is_index(cell) for cell in words)
-        return len(words) * 2 < len(cells) and len(cells) * 2 > len(numeric) and not heads
+        mostly = len(words) * 2 < len(cells) and len(cells) * 2 > len(numeric)
+        return mostly and not heads and any(map(_is_value, cells))
 
     for at, row in enumerate(plain):
-        if all(map(is_data, plain[at : at + 3])) and not _numbers_columns(row.cells):
+        goes_on = any(map(is_data, plain[at + 1 : at + 3])) or at == len(plain) - 1
+        if is_data(row) and goes_on and not _heads_follow(plain[at : at + 3]):
             return rows.index(row)
     raise RecordingError(
         "the file has no rows of numbers; Ictal reads EDF, BDF, XDF, NumPy .npy, JSON, and text "
         "with one row per sample and one column per channel"
     )
+
+
+def _heads_follow(rows: Sequence[Row]) -> bool:
+    """Whether the first of these rows is a heading, or a figure above one."""
+    later = [headings.split_unit(cell)[0] for row in rows[1:] for cell in row.cells]
+    named = sum(headings.names_signal(one) or headings.is_time(one) for one in later)
+    return _numbers_columns(rows[0].cells) or named >= min(2, len(rows[0].cells))
 
 
 def _numbers_columns(cells: Sequence[str]) -> bool:
@@ -169,7 +188,7 @@ def _role(label: str, unit: str, cells: list[str], decimal: str, *, named: bool)
     filled = [cell for cell in cells if cell.strip()]
     values = [value for cell in filled if (value := number(cell, decimal)) is not None]
     if not filled:
-        return "text"
+        return "auxiliary" if label else "text"
     if len(values) * 2 <= len(filled):
         clocks = sum(clock_s(cell) is not None for cell in filled)
         return "clock" if clocks * 2 > len(filled) else "text"

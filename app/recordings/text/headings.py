@@ -90,15 +90,20 @@ def stated_unit(preamble: str) -> str:
     return next((unit for unit in units if not unit.isdecimal() and microvolts_per(unit)), "")
 
 
-def find_headings(above: Sequence[Row], width: int) -> tuple[Row | None, list[str]]:
-    """Of the rows above the numbers, the one that names the columns, and a row of units."""
+def find_headings(
+    above: Sequence[Row], width: int, *, single: bool
+) -> tuple[Row | None, list[str]]:
+    """Of the rows above the numbers, the one that names the columns, and a row of units.
+
+    `width` counts the columns up to the last with values. `single` means that no separator occurs.
+    """
     units: list[str] = []
     candidates = []
     for row in above:
         cells = [cell for cell in row.cells if cell.strip()]
         if cells and _are_units(cells):
             units = [cell.strip("()[] ") for cell in row.cells]
-        elif _may_name_columns(row, cells, width):
+        elif _may_name_columns(row, cells, width, single):
             candidates.append(row)
     best = max(reversed(candidates), key=lambda row: _merit(row.cells), default=None)
     return best, units
@@ -109,14 +114,20 @@ def _are_units(cells: Sequence[str]) -> bool:
     return len(known) * 2 >= len(cells) and not any(map(electrodes, cells))
 
 
-def _may_name_columns(row: Row, cells: Sequence[str], width: int) -> bool:
+def _may_name_columns(row: Row, cells: Sequence[str], width: int, single: bool) -> bool:
     line = " ".join(cells)
-    if width == 1 and (row.is_comment or len(cells) > 1 or re.search(r"[=:] ?\d", line)):
+    if single and (row.is_comment or len(cells) > 1 or re.search(r"[=:] ?\d", line)):
         return len(cells) == 1 and bool(electrodes(line) or line.upper() in ("ECG", "EKG", "EEG"))
     if len(cells) <= 2 and (stated_rate_hz(line) or stated_unit(line) or line.startswith("sep=")):
         return bool(electrodes(cells[-1]))
     if row.is_comment:
         return len(cells) == width and _merit(cells) > 0
+    # One that is too short must not pass for a title: decimal commas may have split the numbers.
+    is_words = len(cells) > 1 and all(number(cell) is None for cell in cells)
+    if is_words and (
+        _merit(cells) * 2 > len(cells) or width == 2 * len(cells) == 2 * len(row.cells)
+    ):
+        return True
     return bool(cells) and (len(cells) >= width - 1 if width > 2 else len(row.cells) >= width)
 
 

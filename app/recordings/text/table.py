@@ -70,7 +70,7 @@ def open_table(path: Path, rate_hz: float | None, progress: Progress) -> Recordi
     warnings = [*doubts, *table.warnings, *values.warnings(), *timing.warnings]
     if rate_hz and table.rate_hz not in (None, rate_hz):
         warnings.append(f"the given rate of {rate_hz:g} Hz replaces the file's {table.rate_hz:g}")
-    first_cells = first_rows[0].cells
+    first_cells = next(row.cells for row in first_rows if any(row.cells) and not row.is_comment)
     return replace(
         timing.recording(Stream("samples", timing.rate_hz, channels), spool.read),
         started_at=next(filter(None, map(moment, first_cells)), None),
