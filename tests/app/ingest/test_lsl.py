@@ -1,0 +1,143 @@
+import os
+import signal
+import subprocess
+import sys
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from app.ingest.lsl import LslSettings
+from app.ingest.lsl.library import configuration, load
+from tests.support.sending import await_alerts, started, stream_of
+from tests.support.server import wait_for
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "lsl_outlet.py"
+
+
+@pytest.fixture
+def name():
+    """Unique on this machine, and no query would survive it."""
+    return f"amp' or \"<{uuid.uuid4().hex[:8]}>"
+
+
+def outlet_of(name, channels, rate_hz=256, *, kind="float32", source_id=""):
+    pylsl = load(LslSettings())
+    info = pylsl.StreamInfo(name, "EEG", len(channels), rate_hz, kind, source_id)
+    entries = info.desc().append_child("channels")
+    for channel in channels:
+        entry = entries.append_child("channel")
+        for key, value in zip(("label", "unit", "type"), channel.split(), strict=False):
+            entry.append_child_value(key, value)
+    return pylsl.StreamOutlet(info)
+
+
+def push(outlet, seconds, rate_hz=256, last_stamp=0.0):
+    assert outlet.wait_for_consumers(30)
+    noise = np.random.default_rng(0).normal(0, 20, (seconds * rate_hz, outlet.channel_count))
+    outlet.push_chunk(noise, last_stamp)
+
+
+def labels_of(server, bed):
+    return [channel["label"] for channel in stream_of(server, bed).get("channels", [])]
+
+
+def test_by_default_only_loopback_is_named_and_a_peer_cannot_break_the_text():
+    text = configuration(LslSettings())
+    assert "ResolveScope = machine" in text
+    assert {line.split(" = ")[1] for line in text.splitlines() if "{" in line} == {"{127.0.0.1}"}
+    with pytest.raises(ValidationError):
+        LslSettings(peers=("a}\n# b",))
+
+
+def test_liblsl_accepts_the_configuration_and_does_not_fall_back_to_its_own():
+    code = """
+from app.ingest.lsl.library import LslSettings, load
+pylsl = load(LslSettings(base_port=17600, port_range=10))
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo("probe", source_id="probe"))
+print(outlet.get_info().as_xml())
+"""
+    assert "<v4data_port>1760" in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+def test_without_liblsl_the_error_says_how_to_get_it(tmp_path):
+    (tmp_path / "liblsl.so").write_text("not a library")
+    code = "from app.ingest.lsl.library import *; print('imported'); load(LslSettings())"
+    env = {**os.environ, "PYLSL_LIB": str(tmp_path / "liblsl.so")}
+    result = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert result.stdout == "imported\n"
+    assert "LslError: LSL needs the liblsl library" in result.stderr
+    assert "conda install" in result.stderr.splitlines()[-1]
+
+
+def test_discovery_gives_channels_and_passes_over_text_and_irregular_streams(server, name):
+    outlets = [
+        outlet_of(name, ["Fp1 microvolts EEG", "X1 -3 ECG", "X2 V stim", ""], kind="int16"),
+        outlet_of(name, ["note"], kind="string"),
+        outlet_of(name, ["event"], rate_hz=0),
+    ]
+    (found,) = [one for one in server.get("/v1/lsl/streams")["streams"] if one["name"] == name]
+    assert [tuple(channel.values()) for channel in found["channels"]] == [
+        ("Fp1", "microvolts", None),
+        ("X1", "-3", "ecg"),
+        ("X2", "V", "other"),
+        ("4", "", None),
+    ]
+    assert not any(outlet.have_consumers() for outlet in outlets)
+
+
+def test_a_dead_outlet_is_a_lost_signal_and_its_return_is_read_anew(server, name):
+    server.post("/v1/beds/lsl-dies/lsl", name=name)
+    outlet = outlet_of(name, ["C3 uV", "C4 uV"])
+    push(outlet, 3)
+    wait_for(lambda: stream_of(server, "lsl-dies").get("clock_offset_s") is not None)
+    assert abs(stream_of(server, "lsl-dies")["clock_offset_s"]) < 10
+    del outlet
+    await_alerts(server, "lsl-dies", "signal_lost")
+    outlet = outlet_of(name, ["O1 uV"], 500, kind="int32")
+    push(outlet, 3, 500)
+    wait_for(lambda: server.alerts(bed="lsl-dies", kind="signal_lost")[-1]["ended_at"])
+    assert (stream_of(server, "lsl-dies")["rate_hz"], labels_of(server, "lsl-dies")) == (
+        500,
+        ["O1"],
+    )
+
+
+def test_a_silent_outlet_gives_way_to_a_new_one_and_timestamps_show_a_gap(server, name):
+    silent = outlet_of(name, ["C3 uV"])
+    server.post("/v1/beds/lsl-silent/lsl", name=name)
+    assert silent.wait_for_consumers(30)
+    outlet, now = outlet_of(name, ["O1 uV"]), load(LslSettings()).local_clock()
+    push(outlet, 1, last_stamp=now)
+    push(outlet, 1, last_stamp=now + 11)
+    wait_for(lambda: stream_of(server, "lsl-silent")["gaps"])
+    assert labels_of(server, "lsl-silent") == ["O1"]
+    assert "10.000 s are missing" in " ".join(stream_of(server, "lsl-silent")["warnings"])
+
+
+def test_two_devices_of_one_name_are_told_apart_by_source_id_and_never_guessed(server, name):
+    outlets = [outlet_of(name, [label], source_id=f"{name}{label}") for label in ("C3", "C4")]
+    server.post("/v1/beds/lsl-either/lsl", name=name)
+    server.post("/v1/beds/lsl-second/lsl", name=f"{name}C4")
+    wait_for(lambda: "2 streams have this name" in str(server.get("/v1/lsl/attachments")))
+    assert wait_for(lambda: labels_of(server, "lsl-second")) == ["C4"]
+    assert not outlets[0].have_consumers()
+    del outlets[0]
+    wait_for(lambda: "is feeding bed 'lsl-second'" in server.http.get("/v1/lsl/attachments").text)
+    assert labels_of(server, "lsl-either") == []
+
+
+def test_the_example_outlet_feeds_a_bed_also_after_it_was_frozen(server):
+    server.post("/v1/beds/bed-2/lsl", name="amplifier")
+    with started(sys.executable, EXAMPLE) as example:
+        wait_for(lambda: stream_of(server, "bed-2").get("clock_offset_s") is not None)
+        assert labels_of(server, "bed-2") == ["C3-P3", "C4-P4"]
+        example.send_signal(signal.SIGSTOP)
+        wait_for(lambda: stream_of(server, "bed-2")["state"] == "lost")
+        await_alerts(server, "bed-2", "signal_lost")
+        example.send_signal(signal.SIGCONT)
+        wait_for(lambda: stream_of(server, "bed-2")["state"] == "live")
+        server.http.delete("/v1/beds/bed-2/lsl/amplifier").raise_for_status()
+        await_alerts(server, "bed-2", "monitoring_stopped")
