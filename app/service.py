@@ -32,6 +32,7 @@ from app.store.files import claim
 from app.store.journal import Journal
 from app.store.log import EventLog
 from app.store.spool import Spool
+from app.trends.keeper import TrendKeeper
 from app.ward.desk import Desk
 from app.ward.errors import WardError
 from app.ward.ward import Ward
@@ -131,11 +132,15 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     clips = ClipArchive(settings.data_dir, settings.clip_retention_days)
     stack.push_async_callback(clips.close)
     tasks.start(clips.run())
+    trends = TrendKeeper(database)
+    stack.push_async_callback(trends.save)
+    tasks.start(trends.run())
     ward = Ward(
         settings, make_pipeline=partial(Pipeline, model), log=log, journal=journal, clips=clips
     )
     stack.push_async_callback(ward.stop)
     database.read_now(ward.restore)
+    ward.observers.append(trends.observe)
     ward.service_checks += [courier.faults for courier in couriers]
     lsl = LslSources(ward, settings.lsl)
     stack.push_async_callback(lsl.stop)
@@ -143,7 +148,7 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     keyring = Keyring(database)
     tasks.start(keyring.run())
     desk = Desk(ward, log, clips)
-    return Parts(settings, database, journal, log, ward, desk, lsl, keyring, couriers)
+    return Parts(settings, database, journal, log, ward, desk, lsl, keyring, couriers, trends)
 
 
 async def _start_scorer(parts: Parts, stack: AsyncExitStack) -> Scorer:

@@ -32,6 +32,7 @@ RULES: dict[str, frozenset[Role]] = {
     "GET /v1/beds/{bed}": VIEWERS,
     "GET /v1/admissions": VIEWERS,
     "GET /v1/admissions/{id}": VIEWERS,
+    "GET /v1/admissions/{id}/trends": VIEWERS,
     "GET /v1/alerts": VIEWERS,
     "GET /v1/alerts.csv": VIEWERS,
     "GET /v1/alerts/{id}": VIEWERS,

@@ -14,6 +14,7 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.journal import Journal
 from app.store.log import EventLog
+from app.trends.keeper import TrendKeeper
 from app.ward.desk import Desk
 from app.ward.ward import Ward
 
@@ -31,6 +32,7 @@ class Parts:
     lsl: LslSources
     keyring: Keyring
     couriers: tuple[Courier, ...]
+    trends: TrendKeeper
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app.api import alerts, beds, fhir, lsl, operations, score, sockets, webhooks
+from app.api import alerts, beds, fhir, lsl, operations, score, sockets, trends, webhooks
 from app.api.access import add_access
 from app.api.context import Parts
 from app.api.limits import BodyLimit
@@ -29,6 +29,7 @@ def create_app(parts: Parts) -> FastAPI:
     add_problem_handlers(app)
     app.add_middleware(BodyLimit)
     app.include_router(beds.router)
+    app.include_router(trends.router)
     app.include_router(alerts.router)
     app.include_router(fhir.router)
     app.include_router(webhooks.router)

@@ -112,6 +112,18 @@ webhooks = sa.Table(
 )
 """The last event that each receiver has taken. The events after it are its outbox."""
 
+trends = sa.Table(
+    "trends",
+    metadata,
+    sa.Column("admission_id", sa.Text, nullable=False),
+    sa.Column("end_s", sa.BigInteger, nullable=False),
+    sa.Column("made_at", Time, nullable=False, index=True),
+    sa.Column("format", sa.SmallInteger, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+    sa.Index("ix_trends_admission", "admission_id", "made_at"),
+)
+"""Without a key, since a signal's clock can step back and repeat an `end_s`."""
+
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     """Replace the row with the same primary key, or add it, in SQL that every database has."""

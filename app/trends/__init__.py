@@ -1,0 +1,1 @@
+"""Each patient's trends, gathered from the analysis and kept across restarts."""

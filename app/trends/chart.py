@@ -1,0 +1,119 @@
+"""Trend rows gathered into columns of equal length, as many as a screen can show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from pydantic import BaseModel
+
+from app.trends import rows
+from detectors.arrays import Floats, Ints
+from detectors.trends import FREQUENCIES_HZ, ROW_S, SIDES
+
+MAX_COLUMNS = 720
+
+Series = list[float | None]
+
+
+class HemisphereTrend(BaseModel, use_attribute_docstrings=True):
+    aeeg_lower_uv: Series
+    aeeg_upper_uv: Series
+    """Peak to peak: the lowest and the highest margin within the column."""
+    power_db: list[list[int] | None]
+    """For each column, the mean power at `frequencies_hz`, in decibels above 1 µV²/Hz."""
+
+
+class Trends(BaseModel, use_attribute_docstrings=True):
+    """Each list has one entry a column. Null is unknown, and never means calm."""
+
+    start: datetime
+    """Of the first column, on the signal's clock."""
+    step_s: int
+    frequencies_hz: list[float]
+    sides: dict[str, HemisphereTrend]
+    """Those of `left`, `right` and `unplaced` (channels on neither side) that were measured."""
+    asymmetry: Series
+    """From -1, with all power on the left, to 1."""
+    heart_rate_bpm: Series
+    monitored_share: list[float]
+    """The share of the column with usable EEG."""
+    seizure_share: list[float]
+    """The share within a seizure alert that nobody has rejected."""
+
+
+def columns_for(now_s: float, span_s: int) -> tuple[int, int, int]:
+    """The start, the step and the count. Columns keep their place as time goes on."""
+    step_s = ROW_S * math.ceil(span_s / ROW_S / MAX_COLUMNS)
+    count = math.ceil(span_s / step_s)
+    return (math.ceil(now_s / step_s) - count) * step_s, step_s, count
+
+
+def chart(
+    bodies: Mapping[int, bytes],
+    seizures_s: Sequence[tuple[float, float]],
+    *,
+    start_s: int,
+    step_s: int,
+    count: int,
+) -> Trends:
+    """`bodies` are packed rows by their end, and each falls in the column of its middle."""
+    at = (np.array(list(bodies), np.int64) - ROW_S // 2 - start_s) // step_s
+    inside = (at >= 0) & (at < count)
+    at, values = at[inside], rows.unpack(list(bodies.values()))[inside]
+    scalars = _mean(values[:, : len(rows.SCALARS)], at, count)
+    monitored_s = np.bincount(at, values[:, rows.MONITORED], count)
+    slots = np.split(values[:, len(rows.SCALARS) :], len(SIDES), axis=1)
+    return Trends(
+        start=datetime.fromtimestamp(0, UTC) + timedelta(seconds=start_s),
+        step_s=step_s,
+        frequencies_hz=FREQUENCIES_HZ.round(3).tolist(),
+        sides={
+            side: _hemisphere(slot, at, count)
+            for side, slot in zip(SIDES, slots, strict=True)
+            if np.isfinite(slot[:, 0]).any()
+        },
+        asymmetry=_series(scalars[:, rows.ASYMMETRY], 3),
+        heart_rate_bpm=_series(scalars[:, rows.HEART_RATE], 1),
+        monitored_share=np.minimum(monitored_s / step_s, 1).round(3).tolist(),
+        seizure_share=_covered(seizures_s, start_s + step_s * np.arange(count + 1.0)),
+    )
+
+
+def _hemisphere(slot: Floats, at: Ints, count: int) -> HemisphereTrend:
+    """Margins widen and power is averaged before the logarithm, so a short seizure still shows."""
+    lower, upper = np.full((2, count), np.nan)
+    np.fmin.at(lower, at, slot[:, 0])
+    np.fmax.at(upper, at, slot[:, 1])
+    decibels = 10 * np.log10(_mean(10 ** (slot[:, 2:] / 10), at, count))
+    whole = np.nan_to_num(decibels).round().astype(int).tolist()
+    return HemisphereTrend(
+        aeeg_lower_uv=_series(lower, 1),
+        aeeg_upper_uv=_series(upper, 1),
+        power_db=[row if ok else None for row, ok in zip(whole, np.isfinite(lower), strict=True)],
+    )
+
+
+def _mean(values: Floats, at: Ints, count: int) -> Floats:
+    """(count, width) from (rows, width), with NaN where no row knows."""
+    known = np.isfinite(values)
+    sums, counts = np.zeros((2, count, values.shape[1]))
+    np.add.at(sums, at, np.where(known, values, 0))
+    np.add.at(counts, at, known.astype(float))
+    means: Floats = sums / np.where(counts, counts, np.nan)
+    return means
+
+
+def _covered(spans_s: Sequence[tuple[float, float]], edges_s: Floats) -> list[float]:
+    """Where spans overlap, time counts once."""
+    covered_s, counted_to_s = np.zeros(len(edges_s)), -math.inf
+    for onset_s, end_s in sorted(spans_s):
+        if end_s > (first_s := max(onset_s, counted_to_s)):
+            covered_s += edges_s.clip(first_s, end_s) - first_s
+            counted_to_s = end_s
+    shares: list[float] = (np.diff(covered_s) / np.diff(edges_s)).round(3).tolist()
+    return shares
+
+
+def _series(values: Floats, digits: int) -> Series:
+    return [None if math.isnan(value) else value for value in values.round(digits).tolist()]

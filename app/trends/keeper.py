@@ -1,0 +1,75 @@
+"""Gathers each bed's trend rows from the analysis, and saves them in batches."""
+
+import asyncio
+import logging
+from collections import deque
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from weakref import WeakKeyDictionary
+
+from app.store.database import Database, StoreError
+from app.trends.rows import Stored, add_rows, delete_rows, pack
+from detectors.findings import Decision
+from detectors.pipeline import Pipeline
+from detectors.trends import TrendMeter
+
+_log = logging.getLogger(__name__)
+
+RETENTION = timedelta(hours=48)
+"""A day is shown, and stays whole for a day after a discharge."""
+_SAVE_EVERY_S = 10.0
+"""All that a crash can lose."""
+_BATCH = 2000
+"""Rows in one transaction. Alerts share the writer, and wait for at most one batch."""
+_HELD_ROWS = 50_000
+"""About 30 MB wait for a failing database. Beyond that, trends get a gap."""
+
+
+class TrendKeeper:
+    """`observe` runs on the analysis thread, and all else on the event loop."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._meters: WeakKeyDictionary[Pipeline, TrendMeter] = WeakKeyDictionary()
+        self._unsaved: deque[Stored] = deque()
+
+    def observe(
+        self, bed: str, admission_id: str, pipeline: Pipeline, decision: Decision, time: float, /
+    ) -> None:
+        meter = self._meters.get(pipeline)
+        if meter is None:
+            meter = self._meters[pipeline] = TrendMeter()
+        row = meter.step(pipeline, decision)
+        if row and len(self._unsaved) < _HELD_ROWS:
+            self._unsaved.append(Stored(admission_id, round(time), datetime.now(UTC), pack(row)))
+
+    def unsaved(self, admission_id: str) -> list[Stored]:
+        """Oldest first. Ask before reading the database, so that no row falls between the two."""
+        return [row for row in self._unsaved.copy() if row.admission_id == admission_id]
+
+    async def run(self) -> None:
+        while True:
+            with suppress(StoreError):  # The journal reports a failing database.
+                await self._sweep()
+            await asyncio.sleep(_SAVE_EVERY_S)
+            await self.save()
+
+    async def save(self) -> None:
+        """What the database refuses waits for the next call."""
+        while batch := list(self._unsaved.copy())[:_BATCH]:
+            try:
+                await self._database.write(partial(add_rows, rows=batch))
+            except StoreError:
+                return
+            except Exception:  # Trends must never take the alarms down with them.
+                _log.exception("%d trend rows cannot be stored", len(batch))
+            for _ in batch:
+                self._unsaved.popleft()
+            if len(batch) < _BATCH:
+                return
+
+    async def _sweep(self) -> None:
+        delete = partial(delete_rows, before=datetime.now(UTC) - RETENTION, limit=_BATCH)
+        while await self._database.write(delete):
+            pass
