@@ -1,0 +1,46 @@
+// The public API. Addresses are relative, so the pages also work under a proxy's prefix.
+
+/** A template tag that escapes each value: path`v1/beds/${name}`. */
+export const path = (parts, ...values) => String.raw({ raw: parts }, ...values.map(encodeURIComponent));
+
+export const query = (values) => `?${new URLSearchParams(Object.entries(values).filter(([, value]) => value))}`;
+
+export const UNREACHABLE = "the service cannot be reached; check the network and try again";
+const PATIENCE_MS = 30_000;
+
+/** Throws an Error whose message names the cause. */
+export async function request(method, url, { body, signal } = {}) {
+  const json = body && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const limit = AbortSignal.timeout(PATIENCE_MS);
+  const response = await fetch(url, { method, signal: limit, ...json }).catch(() => null);
+  signal?.throwIfAborted();
+  if (!response) throw new Error(UNREACHABLE);
+  if (!response.ok) throw refusal(response.status, await response.json().catch(() => null));
+  return response;
+}
+
+export const refusal = (status, problem) => new Error(problem?.detail ?? `the service answered with status ${status}`);
+
+/** With a `signal`, an answer that comes after its view has gone is thrown away. */
+export async function get(url, signal) {
+  const answer = await (await request("GET", url, { signal })).json();
+  signal?.throwIfAborted();
+  return answer;
+}
+
+export async function send(method, url, body) {
+  const response = await request(method, url, { body });
+  return response.status === 204 ? null : response.json();
+}
+
+/** Every alert that passes the filters, newest first. */
+export async function allAlerts(filters, signal) {
+  const alerts = [];
+  let cursor;
+  do {
+    const page = await get(`v1/alerts${query({ ...filters, cursor, limit: 1000 })}`, signal);
+    alerts.push(...page.alerts);
+    cursor = page.next;
+  } while (cursor);
+  return alerts;
+}

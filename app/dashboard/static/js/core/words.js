@@ -1,0 +1,51 @@
+// The screen's words for the API's. A value that a later release adds is shown as it comes.
+
+import { capital } from "./format.js";
+
+export const PRIORITIES = ["high", "medium", "low"];
+/** As on bedside monitors, so that priority is known without its colour. */
+export const MARKS = { high: "!!!", medium: "!!", low: "!" };
+
+export const KINDS = {
+  seizure: "Seizure",
+  prolonged_seizure: "Prolonged seizure",
+  possible_status: "Possible status",
+  signal_lost: "Signal lost",
+  poor_signal: "Poor signal",
+  monitoring_stopped: "Monitoring stopped",
+  analysis_fault: "Analysis fault",
+  storage_fault: "Storage fault",
+};
+
+const WORDS = {
+  ...KINDS,
+  waiting: "No stream yet",
+  histogram: "Amplitude histogram",
+  moments: "Moments, SVM",
+  wavelet: "Wavelet energy",
+  zam: "Time-frequency, ZAM",
+  stft: "Time-frequency, STFT",
+  wigner_ville: "Wigner-Ville",
+  choi_williams: "Choi-Williams",
+  long_qtc: "Long QTc",
+  eeg: "EEG",
+  ecg: "ECG",
+  scale: "Implausible scale",
+  missing: "No values",
+  clinician: "By a clinician",
+};
+
+export const word = (value) => (Object.hasOwn(WORDS, value) ? WORDS[value] : capital(value.replaceAll("_", " ")));
+
+export const isAboutPatient = (alert) => ["seizure", "prolonged_seizure", "possible_status"].includes(alert.kind);
+
+/** Only a seizure that was seen to stop is said to have ended. */
+export function titleOf(alert) {
+  if (alert.state !== "latched") return word(alert.kind);
+  return `${word(alert.kind)}${alert.end_reason === "signal_ended" ? ", signal ended" : " ended"}`;
+}
+
+export function patientOf(admission) {
+  const { age_years: age, sex, location } = admission ?? {};
+  return [age != null && `${age} years`, sex, location].filter(Boolean).join(" · ");
+}

@@ -1,0 +1,69 @@
+// A page of EEG with its gain, page length and scale bar, for live signal and for clips alike.
+
+import { clamp, h, setText } from "../core/dom.js";
+import { bindKeys } from "../core/keys.js";
+import { recall, remember } from "../core/preferences.js";
+import { Chart } from "../draw/chart.js";
+import { ecgLane, eegLane } from "../draw/signals.js";
+import { select } from "./badges.js";
+
+const PX_PER_MM = 96 / 25.4;
+const GAINS_UV_PER_MM = [2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100];
+const PAGES_S = [5, 10, 15, 20, 30, 60];
+const BARS_UV = [10, 20, 50, 100, 200, 500, 1000];
+
+function setting(name, words, choices, unit, usual, onChange) {
+  const menu = select({ onchange: () => changed() }, choices.map((one) => [one, `${one} ${unit}`]), recall(name, choices, usual));
+  const changed = () => (remember(name, menu.value), onChange());
+  return {
+    element: h("label.setting", words, menu),
+    value: () => Number(menu.value),
+    step(by) {
+      menu.selectedIndex = clamp(menu.selectedIndex + by, 0, choices.length - 1);
+      changed();
+    },
+  };
+}
+
+/** `onChange` is called when the gain or the page length has changed, and should `show` again. */
+export function reader({ signal, label, slackS, over, onChange }) {
+  const phone = innerWidth < 700;
+  const chart = new Chart({ signal, label, slackS, over });
+  const gain = setting("gain", "Gain", GAINS_UV_PER_MM, "µV/mm", phone ? 30 : 20, onChange);
+  const page = setting("page", "Page", PAGES_S, "s", phone ? 5 : 15, onChange);
+  const [barUv, barS] = [h("span.upright"), h("span.along", "1 s")];
+  const bar = h("div.scale-bar", barUv, barS);
+  chart.element.append(bar);
+
+  function placeBar({ bottom, pxPerS }) {
+    const uvPerPx = gain.value() / PX_PER_MM;
+    const microvolts = BARS_UV.find((one) => one / uvPerPx >= 18);
+    const height = microvolts / uvPerPx;
+    Object.assign(bar.style, { top: `${bottom - height - 20}px`, height: `${height}px`, width: `${pxPerS}px` });
+    setText(barUv, `−${microvolts} µV`);
+  }
+
+  bindKeys(signal, [
+    { keys: ["+", "=", "-"], help: "Larger or smaller traces", run: (key) => gain.step(key === "-" ? 1 : -1) },
+    { keys: ["[", "]"], help: "Shorter or longer page", run: (key) => page.step(key === "[" ? -1 : 1) },
+  ]);
+  return {
+    chart,
+    controls: [gain.element, page.element],
+    pageS: page.value,
+    /** `eeg` and `ecg` are segments, and `below` more lanes. */
+    show({ eeg, ecg, beats, marked, below }) {
+      const labels = eeg.at(-1)?.labels ?? [];
+      const hasEeg = labels.length > 0 || !ecg.length;
+      bar.hidden = !labels.length;
+      const lanes = [
+        hasEeg && eegLane({ segments: eeg, labels, marked, uvPerPx: gain.value() / PX_PER_MM, onLayout: placeBar }),
+        ecg.length > 0 && ecgLane({ segments: ecg, beats, height: hasEeg && 54 }),
+        ...below,
+      ];
+      chart.element.style.setProperty("--rows", labels.length);
+      chart.element.ariaLabel = `${label}: ${[...labels, ...(ecg.length ? ["ECG"] : [])].join(", ") || "no signal"}`;
+      chart.show(lanes.filter(Boolean), page.value());
+    },
+  };
+}

@@ -1,0 +1,63 @@
+// One bed on the ward screen.
+
+import { acknowledge, unansweredOf } from "../core/actions.js";
+import { path } from "../core/api.js";
+import { h, setData, setText } from "../core/dom.js";
+import { stopwatch } from "../core/format.js";
+import { isUnanswered, ward } from "../core/ward.js";
+import { MARKS, titleOf } from "../core/words.js";
+import { Chart } from "../draw/chart.js";
+import { tileLane } from "../draw/signals.js";
+import { pauseButton, simulatedTag, stateBadge } from "./badges.js";
+import { vitals } from "./vitals.js";
+
+const SPAN_S = 8;
+
+export function tile({ bed: name }) {
+  const life = new AbortController();
+  const chart = new Chart({ signal: life.signal, label: "The last seconds of one channel", slackS: 1.5 });
+  const [state, pause, figures, simulated] = [stateBadge(), pauseButton(name), vitals(), simulatedTag()];
+  const [mark, title, time, channel] = [h("span.mark"), h("strong"), h("span.time"), h("span.channel")];
+  const answer = h("button.answer.acts", { "aria-label": "Acknowledge", onclick: () => acknowledge(unansweredOf(name)) }, h("span", "Ack"), h("span.roomy", "nowledge"));
+  const element = h(
+    "article.tile",
+    { "data-bed": name },
+    h("header", h("h2", h("a", { href: path`#/bed/${name}`, title: name }, name)), simulated, state.element),
+    h("div.status", mark, title, time, answer, pause.element),
+    h("div.trace", chart.element, channel),
+    figures.element,
+  );
+  let drawn;
+  return {
+    element,
+    dispose: () => life.abort(),
+    update(bed) {
+      const alerts = ward.alertsOf(name);
+      const [alert] = alerts;
+      setData(element, { state: bed.state, priority: alert?.priority, unanswered: Boolean(alert && isUnanswered(alert)), sounding: alert?.sounding });
+      setText(mark, MARKS[alert?.priority] ?? "");
+      setText(title, alert ? `${titleOf(alert)}${alerts.length > 1 ? ` +${alerts.length - 1}` : ""}` : quietWords(bed));
+      setText(time, alert ? stopwatch(ward.durationOf(alert)) : "");
+      simulated.hidden = !bed.simulated;
+      answer.hidden = !alerts.some(isUnanswered);
+      for (const part of [state, pause, figures]) part.update(bed);
+    },
+    paint() {
+      const tape = ward.tapes.get(name);
+      if (!tape) return;
+      if (drawn !== tape.version) {
+        const newest = tape.frames.at(-1);
+        setText(channel, (newest?.eeg_traces ?? newest?.ecg_traces)?.labels[0] ?? "");
+        chart.show([tileLane(tape)], SPAN_S);
+        drawn = tape.version;
+      }
+      chart.moveTo(tape.play(), tape.knownUntil);
+    },
+  };
+}
+
+function quietWords({ state, suppressed }) {
+  if (suppressed) return "EEG suppressed";
+  if (state === "warming_up") return "Not ready yet";
+  return state === "monitoring" || state === "degraded" ? "No alarm" : "Not monitored";
+}

@@ -1,0 +1,38 @@
+// Says across the whole screen when the service is not heard, and keeps the sound in step.
+
+import { fill, h, setText } from "../core/dom.js";
+import { clock, sentence } from "../core/format.js";
+import { session } from "../core/session.js";
+import { isUnanswered, ward } from "../core/ward.js";
+import { word } from "../core/words.js";
+import { sound } from "./sound.js";
+
+const SILENCE_MS = 120_000;
+
+export function startLinkWatch() {
+  const cover = document.getElementById("link-lost");
+  const detail = h("p");
+  let silentUntil = 0;
+  const silence = h("button", { onclick: () => (silentUntil = performance.now() + SILENCE_MS) }, "Silence for 2 minutes");
+  fill(cover, h("div.link-notice", h("h1", { role: "alert" }, "No link to the service"), h("p.lead", "This screen shows no new alarms. Check the patients."), detail, silence));
+
+  function check() {
+    const lost = ward.lost && Boolean(session.name || !document.querySelector("dialog.sign-in"));
+    cover.hidden = !lost;
+    document.body.classList.toggle("lost", lost);
+    if (!lost) silentUntil = 0;
+    silence.disabled = performance.now() < silentUntil;
+    const since = clock(Math.round(ward.now - ward.silentS));
+    if (lost) setText(detail, `${ward.refusal && `${sentence(ward.refusal)} `}Last heard at ${since}. Reconnecting by itself.`);
+
+    const tones = ward.alerts.filter((one) => one.sounding).map((one) => (one.priority === "high" && one.escalation ? "escalated" : one.priority));
+    sound(silence.disabled ? [] : [...tones, lost && "medium"]);
+
+    const first = ward.alerts.find(isUnanswered);
+    const title = lost ? "No link · Ictal" : first ? `${word(first.kind)} · Ictal` : "Ictal";
+    if (document.title !== title) document.title = title;
+  }
+
+  setInterval(check, 200);
+  ward.addEventListener("change", check);
+}
