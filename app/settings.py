@@ -27,7 +27,7 @@ class SettingsError(ValueError):
     """Settings that cannot be used. The message names the setting and the cause."""
 
 
-class Settings(BaseSettings, WardSettings, AccessSettings, DeliverySettings, frozen=True):
+class Settings(BaseSettings, WardSettings, AccessSettings, DeliverySettings, frozen=True):  # type: ignore[misc]
     """A group's variable is named like `ICTAL_LSL__NETWORK`."""
 
     model_config = SettingsConfigDict(
@@ -51,7 +51,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     """A flag that is None was not given. Raises SettingsError."""
     from_file = _read(config) if config else {}
 
-    class Layered(Settings, frozen=True):
+    class Layered(Settings, frozen=True):  # type: ignore[misc]
         @classmethod
         def settings_customise_sources(
             cls, *_: Any, **sources: Any

@@ -179,7 +179,7 @@ async def list_audit(
 
 
 def _row(alert: Alert) -> list[spreadsheet.Cell]:
-    reviewed = [alert.review and getattr(alert.review, name) for name in _REVIEW_COLUMNS]
+    reviewed = [getattr(alert.review, name, None) for name in _REVIEW_COLUMNS]
     return [*(getattr(alert, name) for name in _COLUMNS), ", ".join(alert.channels), *reviewed]
 
 

@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1", tags=["beds"])
 class Patient(Body):
     """All optional. It serves the pattern library, and names nobody."""
 
-    age_years: float | None = Field(None, ge=0, le=130)
+    age_years: float | None = Field(default=None, ge=0, le=130)
     sex: Literal["female", "male", "other"] | None = None
     location: Name | None = None
 

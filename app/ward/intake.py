@@ -19,6 +19,8 @@ from ictal.streams import Chunk, StreamDescription
 
 _TURN_S = 2
 """Longer chunks are cut to this, so that other beds get their turns in between."""
+_LEAP_S = 10.0
+"""A gap this much longer than the wait for it, with no sample missing, is a step of the clock."""
 _SAME_CLOCK_S = 600.0
 """A bed's streams that are further apart than this cannot be on one clock."""
 
@@ -69,9 +71,19 @@ class Intake:
         clock, layout = stream.clock, stream.layout
         if stay and clock.origin is None:
             clock.origin = self._origin(stream, chunk.time, stay)
+        unbroken = clock.next_index is not None and chunk.first_index in (None, clock.next_index)
         placement = clock.place(chunk.time, chunk.first_index, len(chunk.samples))
         for notice in placement.notices:
             stream.note(notice)
+            step_s = notice.size_s - (time.monotonic() - stream.heard_at)
+            if (
+                stay
+                and unbroken
+                and notice.kind == "gap"
+                and step_s > _LEAP_S
+                and stream.record.eeg
+            ):
+                stay.clock_stepped(step_s)
         if not placement.spans or layout is None:
             return
         signal_time = clock.source_time(clock.end_s)

@@ -65,7 +65,7 @@ def _earlier_patterns(connection: sa.Connection, alert: StoredAlert) -> list[Pat
     """Only those of the same admission carry their alert's id."""
     seizure, patient = alerts.c, admissions.c
     select = (
-        sa.select(seizure["id", "admission_id", "band_energies", "seizure_type", "onset"])
+        sa.select(*seizure["id", "admission_id", "band_energies", "seizure_type", "onset"])
         .add_columns(patient.age_years, patient.sex, patient.location)
         .outerjoin_from(alerts, admissions, seizure.admission_id == patient.id)
         .where(seizure.verdict == "confirmed", seizure.raised_at < alert.raised_at)

@@ -113,7 +113,7 @@ class Seizures:
 
     def second(self, moment: Moment) -> None:
         if self._moment is None:
-            self._move_by(moment.decision.time_s - self.now_s())
+            self.move_by(moment.decision.time_s - self.now_s())
         self._moment = moment
         for episode in moment.decision.episodes:
             self._take(episode, moment)
@@ -145,6 +145,13 @@ class Seizures:
         self._by_number.clear()
         for seizure in self._ongoing():
             seizure.episode, seizure.continued = None, True
+
+    def move_by(self, shift_s: float) -> None:
+        """The pipeline's clock has leapt, or has only now become known."""
+        for seizure in self._all:
+            seizure.onset_s += shift_s
+            if seizure.end_s is not None:
+                seizure.end_s += shift_s
 
     def clip(self, key: Key, clip: Clip) -> None:
         if isinstance(key, str):
@@ -179,13 +186,6 @@ class Seizures:
 
     def _ongoing(self) -> list[_Seizure]:
         return [one for one in self._all if one.end_s is None]
-
-    def _move_by(self, shift_s: float) -> None:
-        """Earlier seizures were placed before the pipeline's clock was known."""
-        for seizure in self._all:
-            seizure.onset_s += shift_s
-            if seizure.end_s is not None:
-                seizure.end_s += shift_s
 
     def _take(self, episode: Episode, moment: Moment) -> None:
         seizure = self._by_number.get(episode.number)

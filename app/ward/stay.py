@@ -53,6 +53,7 @@ class Stay:
             clip_max_s=context.settings.clip_max_s,
         )
         self._lane = lane
+        self._post = context.post
         self._reviewed = {alert.id: alert for alert in earlier if alert.review}
 
     def reviewed(self, alert: StoredAlert) -> None:
@@ -69,10 +70,14 @@ class Stay:
         self.tuning = Tuning(settings.sensitivity, confirmed, rejected)
         self._lane.put(partial(self.watch.tune, self.tuning))
 
+    def clock_stepped(self, step_s: float) -> None:
+        """The signal's clock leapt ahead, which makes no seizure longer."""
+        self._lane.put(partial(self._post, self.seizures.move_by, step_s), due=False)
+
     def signal_now(self) -> datetime | None:
         """The present on the signal's clock, if there has been any signal."""
         latest = self.watch.latest
-        return latest and latest.signal_time(self.seizures.now_s(latest))
+        return latest.signal_time(self.seizures.now_s(latest)) if latest else None
 
     def burden(self) -> Burden:
         coverage, now_s = self.watch.coverage, self.seizures.now_s(self.watch.latest)

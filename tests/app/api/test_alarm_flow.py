@@ -244,13 +244,22 @@ def test_a_clock_step_is_reported_and_raises_no_alarm(server, step_s):
         assert server.alerts(bed=bed) == []
 
 
-def test_a_step_back_in_a_seizure_gives_no_negative_duration(server):
-    with Device(server, "backwards") as device:
+@pytest.mark.parametrize("step_s", [-3600, 900])
+def test_a_step_in_a_seizure_gives_no_negative_duration_and_no_escalation(server, step_s):
+    with Device(server, f"leap{step_s}", chunk_s=60) as device:
         device.send(seconds(simulated(*SEIZURE), 0, 65))
-        device.start -= 3600
+        device.start += step_s
         device.send(seconds(simulated(*SEIZURE), 65)).flush()
-    (alert,) = map(Alert.model_validate, server.alerts(bed="backwards", kind="seizure"))
+        (alert,) = map(Alert.model_validate, server.alerts(bed=f"leap{step_s}"))
     assert alert.ended_at >= alert.onset
+
+
+def test_samples_that_were_lost_in_a_seizure_count_towards_its_length(server):
+    with Device(server, "hole") as device:
+        device.send(seconds(simulated(*SEIZURE), 0, 65))
+        device.index += 300 * RATE_HZ
+        device.send(seconds(simulated(*SEIZURE), 65)).flush()
+    assert len(server.alerts(bed="hole", kind="prolonged_seizure")) == 1
 
 
 def test_bunched_timestamps_give_no_gap_and_the_same_detection(server):
