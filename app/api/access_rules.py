@@ -39,7 +39,6 @@ RULES: dict[str, frozenset[Role]] = {
     "GET /v1/alerts/{id}/clip.edf": VIEWERS,
     "GET /v1/alerts/{id}/similar": VIEWERS,
     "GET /v1/alerts/{id}/fhir": VIEWERS,
-    "GET /v1/admissions/{id}/trends": VIEWERS,
     "GET /v1/webhooks": VIEWERS,
     "GET /v1/lsl/attachments": VIEWERS,
     "POST /v1/alerts/{id}/acknowledge": CLINICIANS,
