@@ -122,17 +122,13 @@ class StreamClock:
         self._advance(repeated, count, placement)
         return placement
 
-    def source_time(self, time_s: float, *, not_before: float = -math.inf) -> float:
-        """A moment of the pipeline as Unix time on the source's clock.
-
-        Give an event's onset as `not_before` for its later moments: the source's clock may have
-        stepped back between them.
-        """
+    def source_time(self, time_s: float) -> float:
+        """A moment of the pipeline as Unix time on the source's clock, which may step back."""
         shift_s = next(
             (shift_s for from_s, shift_s in reversed(self._shifts) if from_s < time_s),
             self._shifts[0][1],
         )
-        return max(not_before, (self.origin or 0.0) + time_s - shift_s)
+        return (self.origin or 0.0) + time_s - shift_s
 
     def _count_repeated(self, time: float, index: int | None, count: int) -> int:
         if index is None or self.next_index is None or index >= self.next_index:

@@ -98,14 +98,12 @@ def test_time_never_runs_back_whatever_the_source_says(rate_hz, chunks):
 
 
 @pytest.mark.parametrize("step_s", [1, 5, 3600])
-def test_a_step_back_is_reported_and_leaves_no_gap_or_negative_duration(step_s):
+def test_a_step_back_is_reported_and_leaves_no_gap(step_s):
     bedside = Bedside().run(0, 20).run(20, 40, lambda s: s - step_s)
     assert [(one.kind, one.size_s) for one in bedside.notices] == [("step_back", step_s)]
     assert bedside.seconds == Bedside().run(0, 40).seconds
     assert bedside.now_s == 40 - step_s
-    onset = bedside.clock.source_time(19)
-    assert onset == T0 + 19
-    assert bedside.clock.source_time(21, not_before=onset) >= onset
+    assert bedside.clock.source_time(19) == T0 + 19
 
 
 @pytest.mark.parametrize("indexed", [True, False])
