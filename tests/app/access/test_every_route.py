@@ -34,7 +34,7 @@ EVERYONE = {None, "unknown", "tied", "device", "viewer", "clinician", "admin"}
 def admitted(route):
     """The policy of the manual, stated apart from the table of rules."""
     method, path = route.split()
-    if path in ("/", "/docs", "/static", "/healthz", "/readyz", "/v1/session"):
+    if path in ("/", "/static", "/healthz", "/readyz", "/v1/session"):
         return EVERYONE
     if path == "/openapi.json":
         return EVERYONE - {None, "unknown"}
@@ -120,4 +120,4 @@ def test_schemathesis_finds_no_5xx(server):
         fuzz(result.ok(), real_ids(result.ok().path))
     assert not failures
     documented = {route.replace(":path", "") for route in ROUTES if not route.startswith("WS")}
-    assert tried == documented - {"GET /", "GET /docs", "GET /static", "GET /openapi.json"}
+    assert tried == documented - {"GET /", "GET /static", "GET /openapi.json"}
