@@ -29,6 +29,10 @@ class Stream:
     rate_hz: float
     channels: tuple[Channel, ...]
 
+    def __post_init__(self) -> None:
+        if not 1e-9 <= self.rate_hz <= 1e9:
+            raise RecordingError(f"the rate is {self.rate_hz:g} Hz, which no recording has")
+
 
 @dataclass(frozen=True, slots=True)
 class Piece:

@@ -23,6 +23,7 @@ _NOTABLE_DRIFT_S = 0.1
 _MAX_DISAGREEMENT = 0.01
 _LONGEST_S = 1e9
 _SAMPLED = 1 << 18
+_BUNCHED_SPAN = 2048
 
 
 class Run(NamedTuple):
@@ -71,10 +72,12 @@ def typical_step(times: Floats) -> float | None:
     times = times[:_SAMPLED]
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(times)
-        # Stamps that are coarse or come in bunches only tell the step over many samples.
-        even = np.mean(steps[np.isfinite(steps)] > 0) > 0.99 if np.isfinite(steps).any() else False
-        even = even and np.nanpercentile(steps, 95) < 1.5 * np.nanpercentile(steps, 5)
-        span = max(1, min(len(times) // 4, 16 if even else 2048))
+        ticks = np.flatnonzero(steps > 0)
+        if _are_even(steps[ticks]):  # A regular clock, though it may be too coarse for the rate.
+            usual = steps[ticks][steps[ticks] < 1.5 * np.median(steps[ticks])]
+            return float(usual.mean() / np.diff(ticks).mean())
+        # Stamps that come in bunches only tell the step over many samples.
+        span = max(1, min(len(times) // 4, _BUNCHED_SPAN))
         steps = (times[span:] - times[:-span]) / span
     steps = steps[np.isfinite(steps)]
     step = float(np.median(steps)) if len(steps) else 0.0
@@ -119,6 +122,13 @@ def from_timestamps(times_s: Floats, step_s: float, stated_hz: float | None) -> 
     return Timing(rate_hz, tuple(runs), tuple(warnings))
 
 
+def _are_even(steps: Floats) -> bool:
+    if len(steps) < 2 or not np.all(steps < 1e30):
+        return False
+    low, high = np.percentile(steps, [5, 95])
+    return bool(high < 1.5 * low)
+
+
 def _fill_missing(times_s: Floats, step_s: float) -> None:
     known = np.abs(times_s) < 1e15
     if not known.any():
@@ -134,7 +144,8 @@ def _breaks(times_s: Floats, step_s: float) -> tuple[list[int], set[int]]:
     steps_s = np.diff(times_s[:_SAMPLED])
     forward_s = steps_s[steps_s > 0]
     bunch_s = float(np.percentile(forward_s, 90, method="lower")) if len(forward_s) else step_s
-    tolerance_s = max(_SMALLEST_GAP_S, 2 * bunch_s)
+    # On a regular clock, even one lost sample shows.
+    tolerance_s = 1.5 * bunch_s if _are_even(steps_s) else max(_SMALLEST_GAP_S, 2 * bunch_s)
     reach = int(min(max(_LOOK_AROUND_S, 2 * bunch_s) / step_s, _SAMPLED)) + 1
     breaks, backwards = [0], set()
     for row in _jumps(times_s, tolerance_s).tolist():
@@ -145,7 +156,7 @@ def _breaks(times_s: Floats, step_s: float) -> tuple[list[int], set[int]]:
             if np.median(after_s) < np.median(before_s) - tolerance_s:
                 breaks.append(row)
                 backwards.add(row)
-        elif after_s.min() > np.percentile(before_s, 10) + tolerance_s:
+        elif after_s.min() > np.percentile(before_s, 10) + tolerance_s - step_s:
             breaks.append(row)
     return breaks[1:], backwards
 

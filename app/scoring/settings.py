@@ -17,7 +17,7 @@ class ScoringSettings(BaseModel):
     stall_s: float = Field(default=60, gt=0)
     """An upload that sends nothing for this long gives up its place."""
     max_hold_s: float = Field(default=30, ge=0)
-    """How long an upload waits for lagging beds. It then runs, at the lowest priority."""
+    """How long an upload waits for lagging beds. It then runs, at low priority."""
     keep_hours: float = Field(default=168, gt=0, le=1e6)
     """How long a finished job is kept."""
     max_kept: int = Field(default=100, ge=1)

@@ -6,6 +6,8 @@ import sys
 import time
 import traceback
 
+_NICENESS = 10
+"""A tenth of a contested core. At 19, an upload to a busy machine would hardly advance."""
 _REPORT_EVERY_S = 0.2
 _MAX_MESSAGE = 2000
 
@@ -13,7 +15,7 @@ _MAX_MESSAGE = 2000
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service, which ends this.
     if hasattr(os, "nice"):
-        os.nice(19)  # Before the imports, which take a second of a core that beds may need.
+        os.nice(_NICENESS)  # Before the imports, which take a second of a core.
     try:
         for line in sys.stdin.buffer:
             _serve(line)

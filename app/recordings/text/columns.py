@@ -13,12 +13,14 @@ from app.recordings.text import headings
 from app.recordings.text.cells import clock_s, decimal_mark, is_ambiguous, number
 from app.recordings.text.rows import SPACES, TRANSPOSED, Row
 from detectors.arrays import Floats
-from detectors.conditioning.labels import kind_of
+from detectors.conditioning.labels import electrodes, kind_of
 
 Role = Literal["signal", "auxiliary", "index", "time", "clock", "text"]
 """A `time` is a number, and a `clock` reads like 12:00:53.329."""
 
 _ROWS_JUDGED = 300
+_LONGEST_CELL = 256
+_NUMBER_WITH_UNIT = re.compile(r"\s*[+-]?\d[\d.,]* ?\w?V\s*", re.IGNORECASE)
 _MIN_ROWS_FOR_TREND = 16
 """No signal rises for so long at even steps."""
 
@@ -40,6 +42,7 @@ class Table:
 
 
 def understand_table(head: Sequence[Row], separator: str) -> Table:
+    head = [row._replace(cells=[cell[:_LONGEST_CELL] for cell in row.cells]) for row in head]
     filled = [row for row in head if any(cell.strip() for cell in row.cells)]
     first = _first_of_data(filled)
     above = filled[:first]
@@ -53,7 +56,7 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
     if separator == SPACES:
         above = [row._replace(cells=_rejoin(row.cells)) for row in above]
     header, units = headings.find_headings(above, width, single=max(map(len, data)) == 1)
-    names = _names(header, data, width) if header else [""] * width
+    names = _names(header, data, width, separator) if header else [""] * width
     preamble = "\n".join(_as_text(row.cells, separator) for row in above)
     rate_hz = headings.stated_rate_hz(preamble)
     cells = [[row[at] if at < len(row) else "" for row in data] for at in range(len(names))]
@@ -112,7 +115,9 @@ def _first_of_data(rows: Sequence[Row]) -> int:
 
     for at, row in enumerate(plain):
         goes_on = any(map(is_data, plain[at + 1 : at + 3])) or at == len(plain) - 1
-        if is_data(row) and goes_on and not _heads_follow(plain[at : at + 3]):
+        # A figure may stand above the header, such as the rate.
+        heads = any(_names_columns(x.cells) and not is_data(x) for x in plain[at + 1 : at + 3])
+        if is_data(row) and goes_on and not heads and not _numbers_columns(row.cells):
             return rows.index(row)
     raise RecordingError(
         "the file has no rows of numbers; Ictal reads EDF, BDF, XDF, NumPy .npy, JSON, and text "
@@ -120,11 +125,10 @@ def _first_of_data(rows: Sequence[Row]) -> int:
     )
 
 
-def _heads_follow(rows: Sequence[Row]) -> bool:
-    """Whether the first of these rows is a heading, or a figure above one."""
-    later = [headings.split_unit(cell)[0] for row in rows[1:] for cell in row.cells]
-    named = sum(headings.names_signal(one) or headings.is_time(one) for one in later)
-    return _numbers_columns(rows[0].cells) or named >= min(2, len(rows[0].cells))
+def _names_columns(cells: Sequence[str]) -> bool:
+    labels = [headings.split_unit(cell)[0] for cell in cells]
+    named = sum(headings.names_signal(label) or headings.is_time(label) for label in labels)
+    return named >= min(2, len(cells))
 
 
 def _numbers_columns(cells: Sequence[str]) -> bool:
@@ -141,7 +145,7 @@ def _rejoin(words: Sequence[str]) -> list[str]:
     return re.findall(r"(?:(?:EEG|POL) (?!EEG|E[CK]G))?\S+(?: [(\[]\S*[)\]])?", " ".join(words))
 
 
-def _names(header: Row, data: Sequence[list[str]], width: int) -> list[str]:
+def _names(header: Row, data: Sequence[list[str]], width: int, separator: str) -> list[str]:
     names = header.cells[: _width(header.cells)]
     longest = max(map(len, data))
     if len(names) == width - 1 and len(header.cells) < width and _counts([r[0] for r in data]):
@@ -149,25 +153,20 @@ def _names(header: Row, data: Sequence[list[str]], width: int) -> list[str]:
     if len(header.cells) < width and any(
         _is_value(row[width - 1]) for row in data if len(row) >= width
     ):
-        if not _merit_as_header(names):
-            return [""] * width
+        if separator != "," and not any(map(electrodes, names)):
+            return [""] * width  # It is a title.
         raise RecordingError(
             f"line {header.line} names {len(names)} columns, but the rows below have {width} "
             "values; if numbers have decimal commas, separate the columns with semicolons"
         )
+    if len(names) > longest and separator == SPACES and not any(map(electrodes, names)):
+        return [""] * width
     if len(names) > longest and all(map(headings.names_signal, names[longest:])):
         raise RecordingError(
             f"line {header.line} names {len(names)} columns, but the rows below have {longest} "
             "values; correct the header"
         )
     return names + [""] * (width - len(names))
-
-
-def _merit_as_header(names: Sequence[str]) -> bool:
-    """False for a title that happens to have nearly as many cells as the table."""
-    return len(names) > 1 or bool(
-        re.fullmatch(r"\S+( \S+)?", names[0]) and headings.names_signal(names[0])
-    )
 
 
 def _decimal_marks(cells: Sequence[list[str]], separator: str) -> tuple[list[str], list[str]]:
@@ -190,17 +189,31 @@ def _role(label: str, unit: str, cells: list[str], decimal: str, *, named: bool)
     if not filled:
         return "auxiliary" if label else "text"
     if len(values) * 2 <= len(filled):
-        clocks = sum(clock_s(cell) is not None for cell in filled)
-        return "clock" if clocks * 2 > len(filled) else "text"
+        return _role_of_words(label, filled, rows=len(cells))
     if headings.is_time(label) or headings.time_unit_s(unit):
         return "time"
     if _counts(cells) or (headings.is_index(label) and (len(cells) < 3 or _rises(values))):
         return "index"
-    if kind_of(label) == "other" or headings.is_note(label) or len(filled) * 4 < len(cells):
+    rises = len(values) >= _MIN_ROWS_FOR_TREND and _rises(values) and values[-1] > values[0]
+    if kind_of(label) != "other" and rises and (not named or _even(values)):
+        return "time"
+    if (
+        rises
+        or kind_of(label) == "other"
+        or headings.is_note(label)
+        or len(filled) * 4 < len(cells)
+    ):
         return "auxiliary"
-    if len(values) >= _MIN_ROWS_FOR_TREND and _rises(values) and values[-1] > values[0]:
-        return "time" if not named or _even(values) else "auxiliary"
     return "signal"
+
+
+def _role_of_words(label: str, filled: Sequence[str], *, rows: int) -> Role:
+    if sum(clock_s(cell) is not None for cell in filled) * 2 > len(filled):
+        return "clock"
+    if len(filled) == rows and len(set(filled)) > 1 and all(map(electrodes, filled)):
+        raise RecordingError(f"the column {label!r} gives each row's channel; {TRANSPOSED}")
+    # As a signal, it is refused with its line, and not passed over as a note.
+    return "signal" if all(map(_NUMBER_WITH_UNIT.fullmatch, filled)) else "text"
 
 
 def _counts(cells: Sequence[str]) -> bool:

@@ -10,6 +10,7 @@ from detectors.conditioning.labels import electrodes, is_other_unit, kind_of, mi
 
 TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
+_WRAPPING = "()[]' "
 _TIME_SPELLINGS = (
     (r"sec(ond)?s?$|sek(unden?)?$", "s"),
     ("^milli", "m"),
@@ -30,18 +31,18 @@ _NOTE = re.compile(
     r"|patient|trial|session|duration|frequency|fs|x|z)\b"
 )
 _RATE = re.compile(
-    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|abtast\w+|^\W*(?:rate|frequency)|\b(?:fs|sfreq|srate)\b"
-    r"|\btime(?=:\d+hz))[\W_]*(?:in )?(?P<before>k?hz)?[\W_]*(?:eeg_)?"
+    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|abtast\w+|^\W{0,8}(?:rate|frequency)|\b(?:fs|sfreq|srate)\b"
+    r"|\btime(?=:\d+hz))[\W_]{0,40}(?:in )?(?P<before>k?hz)?[\W_]{0,40}(?:eeg_)?"
     r"(?P<value>\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?(?P<after>k?hz)?",
     re.IGNORECASE | re.MULTILINE,
 )
-_UNIT = re.compile(r"(?:\bunits?\W+|\b(?:data|values|eeg) in )(\w+)", re.IGNORECASE)
+_UNIT = re.compile(r"(?:\bunits?\W{1,40}|\b(?:data|values|eeg) in )(\w+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*[\s_/,:.-]\s*)([^\W\d_]+)")
 
 
 def time_unit_s(unit: str) -> float | None:
-    text = unicodedata.normalize("NFKC", unit).strip("()[] ").lower()
+    text = unicodedata.normalize("NFKC", unit).strip(_WRAPPING).lower()
     for spelling, symbol in _TIME_SPELLINGS:
         text = re.sub(spelling, symbol, text)
     return TIME_UNITS_S.get(text)
@@ -102,7 +103,7 @@ def find_headings(
     for row in above:
         cells = [cell for cell in row.cells if cell.strip()]
         if cells and _are_units(cells):
-            units = [cell.strip("()[] ") for cell in row.cells]
+            units = [cell.strip(_WRAPPING) for cell in row.cells]
         elif _may_name_columns(row, cells, width, single):
             candidates.append(row)
     best = max(reversed(candidates), key=lambda row: _merit(row.cells), default=None)
@@ -139,7 +140,7 @@ def _merit(cells: Sequence[str]) -> float:
 
 
 def _is_unit(text: str) -> bool:
-    text = text.strip("()[] ")
+    text = text.strip(_WRAPPING)
     is_named = microvolts_per(text) or time_unit_s(text) or is_other_unit(text)
     return bool(is_named) and number(text) is None
 

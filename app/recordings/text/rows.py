@@ -85,7 +85,7 @@ def _one_column_or_two(head: Sequence[str], lines: Sequence[str]) -> tuple[str, 
     """`12,5` is one number with a decimal comma, or two whole numbers."""
     if any(re.search(r",0\d|^\s*-0,|\d[eE]", line) for line in lines):
         return SINGLE_COLUMN, ()
-    if any(re.fullmatch(r"[^,]*[^\W\d][^,]*,[^,]*[^\W\d][^,]*", line) for line in head):
+    if any(re.fullmatch(r"[^,]*[^\W\d][^,]*,[^,]*[^\W\d][^,]*", x[:200]) for x in head):
         return ",", ()
     if any(line.lstrip().startswith("-") or "," not in line for line in lines):
         return SINGLE_COLUMN, ("each line is read as one number with a decimal comma",)

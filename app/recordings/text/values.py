@@ -16,6 +16,7 @@ from detectors.arrays import Floats
 _BLOCK_CELLS = 1 << 16
 _MAX_SPACER_ROWS = 2
 """More empty rows than this in a row are a dropout, and not a matter of layout."""
+_NEARLY_A_NUMBER = re.compile(r"\s*[+-]?\d\S*( \w{1,2})?\s*")
 _SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|summe|average|mean)\b", re.IGNORECASE)
 
 
@@ -73,9 +74,8 @@ class Values:
         signals = [row.cells[at] for at in self._signals if at < len(row.cells)]
         if any(cell.strip() and number(cell) is not None for cell in signals):
             return False
-        if any(re.fullmatch(r"\W*\w{0,2}\W*\d[\d.,]*\W*\w{0,2}\W*", cell) for cell in signals[:1]):
-            labels = [self._columns[at].label for at in self._signals]
-            return all(cell.startswith(label) for cell, label in zip(signals, labels, strict=False))
+        if signals and all(map(_NEARLY_A_NUMBER.fullmatch, signals)):
+            return False
         return any(number(cell) is None and clock_s(cell) is None for cell in row.cells)
 
     def _is_footer(self, row: Row) -> bool:

@@ -57,6 +57,8 @@ SAME = {
     "row of groups": f",EEG,EEG\n{CSV}",
     "row of types": f"{HEADER}\n,EEG,EEG\n{BODY}",
     "row of units": f"time,C3,C4\n[s],[uV],[uV]\n{BODY}",
+    "quoted units of PhysioNet": f"'Elapsed time','C3','C4'\n'seconds','uV','uV'\n{BODY}",
+    "a note on every row": f"{HEADER},type\n" + BODY.replace("\n", ",EEG at C3\n"),
     "row of dashes": f"{HEADER}\n-,-,-\n{BODY}",
     "unit as a suffix": f"time_s,C3_uV,C4 in µV\n{BODY}",
     "unit in a comment": f"# Unit: uV\ntime,C3,C4\n{BODY}",
@@ -90,10 +92,11 @@ def test_what_surrounds_the_samples_does_not_change_them(tmp_path, form):
         (csv_text("", np.arange(700) % 256, X), 2),
         (csv_text("", T, X), 2),
         (csv_text("", X).replace(",", " ").replace(".", ","), 2),
+        (csv_text("My EEG recording of Monday", X).replace(",", " "), 2),
         (csv_text("", X[:, 0]), 1),
         (csv_text("Recording of Monday\nFp1", X[:, 0]).replace(".", ","), 1),
     ],
-    ids=["bare", "numbered", "words", "index", "time", "spaces", "one", "one with commas"],
+    ids=["bare", "numbered", "words", "index", "time", "spaces", "title", "one", "one with commas"],
 )
 def test_plain_columns(tmp_path, text, channels):
     samples = read(saved(tmp_path, text), rate_hz=250)[1]
@@ -158,6 +161,20 @@ def test_timestamps_in_late_bunches_make_no_gap_and_hide_none(
     assert recording.duration_s == pytest.approx(6000 / rate_hz + gap_s, abs=0.5)
 
 
+@pytest.mark.parametrize("lost", [1, 5, 100])
+def test_lost_rows_change_neither_the_rate_nor_the_later_times(tmp_path, lost):
+    kept = np.delete(np.arange(700), range(300, 300 + lost))
+    recording = open_recording(saved(tmp_path, csv_text("t,C3,C4", T[kept], X[kept])))
+    starts_s = [piece.start_s for piece in recording.pieces()]
+    assert (recording.streams[0].rate_hz, starts_s) == (250, pytest.approx([0, T[300 + lost]]))
+
+
+def test_timestamps_in_whole_seconds_give_the_rate(tmp_path):
+    text = csv_text("time,C3", 1.7e9 + np.arange(2000) // 250, noise_uv(2000, 1))
+    recording = open_recording(saved(tmp_path, text))
+    assert (recording.streams[0].rate_hz, recording.warnings) == (250, ())
+
+
 def test_times_follow_a_clock_that_drifts_from_the_rate(tmp_path):
     times_s = np.arange(30_000) / 100.08
     recording = open_recording(saved(tmp_path, csv_text("t,C3", times_s, noise_uv(30_000, 1))))
@@ -207,6 +224,8 @@ def test_a_dropout_of_empty_rows_keeps_the_later_times(tmp_path, first):
         (CSV.replace(".", ","), "separate the columns with semicolons"),
         ("512,498\n510,503\n" * 50, "may be two numbers or one with a decimal comma"),
         (csv_text("", X.T), "put each sample in a row of its own"),
+        ("t,lead,uV\n" + "0,C3,1.5\n0,C4,2.5\n" * 9, "'lead' gives each row's channel"),
+        ("t,a,b\n" + "0,1.5 uV,2\n" * 9, "line 2 has '1.5 uV' in the column 'a'"),
         (f"{HEADER}\n", "no rows of numbers"),
     ],
     ids=lambda value: value[:24] if "\n" not in value else "",

@@ -54,7 +54,9 @@ def test_jobs_hold_back_for_lagging_beds_run_at_low_priority_and_survive_a_resta
             assert (scorer.job(done).state, workers()) == ("queued", [])
             lagging[0] = False
             await until(lambda: scorer.job(done).state == "done")
-            assert [worker.nice() for worker in workers()] == [19]
+            assert [worker.nice() for worker in workers()] == [
+                min(19, psutil.Process().nice() + 10)
+            ]
             lagging[0] = True
             interrupted = await submit(scorer)
         assert workers() == []
