@@ -28,7 +28,8 @@ export async function act(failure, method, url, body) {
 }
 
 export async function acknowledge(alert) {
-  if (alert && (await act("Not acknowledged", "POST", path`v1/alerts/${alert.id}/acknowledge`))) {
+  if (!alert) toast("No alarm here waits to be acknowledged.");
+  else if (await act("Not acknowledged", "POST", path`v1/alerts/${alert.id}/acknowledge`)) {
     toast(`Acknowledged: ${word(alert.kind).toLowerCase()}, ${alert.bed ?? "service"}.`);
   }
 }
@@ -41,7 +42,7 @@ export async function togglePause(bed) {
   const answer = await act(paused ? "Still paused" : "Not paused", paused ? "DELETE" : "POST", path`v1/beds/${bed}/pause`);
   if (!answer) return;
   toast(paused ? `Alarms of ${bed} sound again.` : `${bed} is paused until ${clock(answer.paused_until)}. A new seizure still sounds.`);
-  if (ward.beds.has(bed)) ward.beds.get(bed).paused_until = answer.paused_until;
+  ward.takeBed(answer);
 }
 
 export async function markSeizure(bed) {

@@ -17,6 +17,7 @@ const byPriority = (one, other) =>
   rankOf(one) - rankOf(other) ||
   isUnanswered(other) - isUnanswered(one) ||
   isAboutPatient(other) - isAboutPatient(one) ||
+  Boolean(one.ended_at) - Boolean(other.ended_at) ||
   seconds(one.raised_at) - seconds(other.raised_at);
 
 /** Events: `change`; `alert`, with each one that is told; `resync`, when some may have been missed. */
@@ -31,6 +32,7 @@ class Ward extends EventTarget {
   #aheadS = 0;
 
   connect() {
+    this.#heardAt = { events: performance.now(), live: performance.now() };
     const forever = new AbortController().signal;
     // A new connection begins with a snapshot, which is all that a screen needs to catch up.
     follow("v1/events", forever, (message) => this.#hear("events", message));
@@ -67,6 +69,12 @@ class Ward extends EventTarget {
     const latest = this.beds.get(alert.bed)?.latest;
     const onSignalS = latest && isAboutPatient(alert) ? seconds(latest.time) - onset : 0;
     return Math.max(0, onSignalS, beforeS + this.now - seconds(alert.raised_at));
+  }
+
+  /** The answer to a change, which then shows without waiting for the next second. */
+  takeBed(bed) {
+    this.beds.set(bed.bed, bed);
+    this.#tell("change");
   }
 
   #hear(socket, message) {

@@ -83,8 +83,7 @@ export function heartRateLane({ read, ...rest }) {
 export function gateBar(points) {
   return (pen) => {
     for (const run of runsOf(pen, points.filter((one) => one.gate_open))) {
-      span(pen, "gate-soft", run[0].start, run.at(-1).end, { least: 1 });
-      span(pen, "gate", run[0].start, run.at(-1).end, { least: 1, height: 3 });
+      span(pen, "muted", run[0].start, run.at(-1).end, { least: 1, height: 4 });
     }
   };
 }

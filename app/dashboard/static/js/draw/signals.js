@@ -5,6 +5,7 @@ import { sideOf, sitesOf } from "./electrodes.js";
 import { box, gaps, grid, isNarrow, runsOf, text } from "./pen.js";
 
 const CHAIN_GAP = 0.45; // Of a row's height.
+const SCALE_BAR_PX = 22; // Kept free below the last row.
 const REACH_ROWS = 2.5; // A trace is cut off here, so that one bad electrode cannot hide the rest.
 
 /** Strokes one channel. Where a pixel holds many samples, their extremes stand for them. */
@@ -52,7 +53,7 @@ function rowsOf(labels, { top, height }) {
     const newChain = before.length === 2 && now.length === 2 && before[1] !== now[0] && before[1] !== now[1];
     return (place += at ? 1 + (newChain ? CHAIN_GAP : 0) : 1);
   });
-  const pitch = height / (place + 1);
+  const pitch = (height - SCALE_BAR_PX) / (place + 1);
   return { pitch, middles: places.map((one) => top + one * pitch) };
 }
 
@@ -117,7 +118,7 @@ export function ecgLane({ segments, beats = [], height }) {
   };
 }
 
-/** A fixed scale, so that a seizure looks large and a calm bed looks calm. */
+/** A fixed scale, so that a seizure looks large and a calm bed calm. Peaks are squeezed to fit. */
 export function tileLane(tape) {
   const eeg = tape.segments("eeg");
   return {
@@ -125,8 +126,8 @@ export function tileLane(tape) {
     paint(pen) {
       const runs = runsOf(pen, eeg.length ? eeg : tape.segments("ecg"));
       const half = pen.height / 2 - 1;
-      const pxPerUv = eeg.length ? half / 140 : -half / reachOf(pen, runs);
-      const yOf = (microvolts) => pen.top + pen.height / 2 + clamp(microvolts * pxPerUv, -half, half);
+      const pxPerUv = eeg.length ? half / 110 : -half / reachOf(pen, runs);
+      const yOf = (microvolts) => pen.top + pen.height / 2 + half * Math.tanh((microvolts * pxPerUv) / half);
       gaps(pen, runs);
       stroke(pen, runs, (segment) => segment.rows[0], yOf, eeg.length ? "trace-none" : "heart");
     },

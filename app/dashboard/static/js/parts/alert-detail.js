@@ -95,7 +95,7 @@ export function alertDetail(signal, alert) {
         alert.admission_id && h("a.button", { href: path`#/report/${alert.admission_id}` }, "Patient report"),
       ),
     );
-    fill(story, h("p", alert.message), history(alert));
+    fill(story, alert.message !== word(alert.kind) && h("p", alert.message), history(alert));
     fill(evidence, alert.kind === "seizure" && [beliefCard(alert), channelsCard(alert), cardiacCard(alert), similar], card("What happened", story));
     if (form) form.update();
   }

@@ -21,7 +21,7 @@ export function stateBadge() {
 }
 
 /** It also shows the pause, so it stays, without effect, on a screen that may only view. */
-export function pauseButton(name) {
+export function pauseButton(name, words = "Pause") {
   const element = h("button.pause", { onclick: () => togglePause(name) });
   return {
     element,
@@ -29,7 +29,7 @@ export function pauseButton(name) {
       const bed = ward.beds.get(name);
       element.hidden = !bed?.admission_id;
       element.ariaPressed = Boolean(bed?.paused_until);
-      setText(element, bed?.paused_until ? `Paused ${stopwatch(seconds(bed.paused_until) - ward.now)}` : "Pause");
+      setText(element, bed?.paused_until ? `Paused ${stopwatch(seconds(bed.paused_until) - ward.now)}` : words);
     },
   };
 }

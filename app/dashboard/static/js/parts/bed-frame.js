@@ -51,7 +51,7 @@ function followAlerts(signal, name, onChange, onError) {
 }
 
 function frame(signal, name, tab, content) {
-  const [state, pause, figures, simulated] = [stateBadge(), pauseButton(name), vitals(), simulatedTag(false)];
+  const [state, pause, figures, simulated] = [stateBadge(), pauseButton(name, "Pause alarms"), vitals(), simulatedTag(false)];
   const [patient, burden, notices, listed, report] = [h("span.muted"), h("p.muted.small"), h("ul.notices"), h("ul.list"), h("a", "Report")];
   const link = (view, words) => h("a", { href: `#/${view}/${encodeURIComponent(name)}`, "aria-current": view === tab && "page" }, words);
   const missing = h("p.error", { hidden: true }, "There is no such bed on this ward.");

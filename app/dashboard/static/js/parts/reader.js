@@ -39,7 +39,7 @@ export function reader({ signal, label, slackS, over, onChange }) {
     const uvPerPx = gain.value() / PX_PER_MM;
     const microvolts = BARS_UV.find((one) => one / uvPerPx >= 18);
     const height = microvolts / uvPerPx;
-    Object.assign(bar.style, { top: `${bottom - height - 20}px`, height: `${height}px`, width: `${pxPerS}px` });
+    Object.assign(bar.style, { top: `${bottom - height - 4}px`, height: `${height}px`, width: `${pxPerS}px` });
     setText(barUv, `−${microvolts} µV`);
   }
 

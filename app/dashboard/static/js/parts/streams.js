@@ -32,15 +32,15 @@ export function streamsCard(bed, change) {
       return [
         h("strong", label),
         [used ? word(kind) : "Not used", bed.quality.faults[label] && h("span.flag", `▲ ${word(bed.quality.faults[label])}`)],
-        menu(key, "kind", `Kind of ${label}`, "Automatic", KINDS),
-        menu(key, "unit", `Unit of ${label}`, unit ? `As sent: ${unit}` : "None sent", UNITS),
+        menu(key, "kind", `Kind of ${label}`, "Auto", KINDS),
+        menu(key, "unit", `Unit of ${label}`, unit ? `${unit} (as sent)` : "None sent", UNITS),
       ];
     });
     const forget = ({ target }) => change(target, "The stream is forgotten.", "DELETE", path`/streams/${name}`);
     return [
       h("div.row", h("strong", name), h("span.muted.grow", `${word(state)} · ${number(rate, 0, "Hz")} · ${count(channels.length, "channel")} · ${count(gaps, "gap")}`), state !== "live" && h("button", { onclick: forget }, "Forget")),
       h("ul.notices", warnings.map((one) => h("li", one))),
-      rows.length > 0 && table(["Channel", "Understood as", "Kind", "Unit"], rows),
+      rows.length > 0 && table(["Channel", "Read as", "Kind", "Unit"], rows),
     ];
   }
 

@@ -25,7 +25,7 @@ export function vitals() {
   const [belief, heart, signal, burden] = [figure("Belief", bar.element), figure("Heart"), figure("Signal"), figure("Burden")];
   return {
     element: h("dl.vitals", [belief, heart, signal, burden].map((one) => one.element)),
-    update({ latest, quality, burden: { seizure_share: share, monitored_share: seen } }) {
+    update({ latest, quality, burden: { seizure_share: share, monitored_share: seen, window_s: windowS } }) {
       const fused = latest?.fused;
       const known = fused && fused.plausibility - fused.belief < CANNOT_TELL;
       const faults = Object.keys(quality.faults);
@@ -33,7 +33,7 @@ export function vitals() {
       belief.show(known ? number(fused.belief, 2) : UNKNOWN, "");
       heart.show(number(latest?.heart_rate_bpm), "bpm");
       signal.show(percent(quality.eeg ?? quality.ecg), faults.length ? `▲ ${faults.join(" ")}` : quality.eeg == null && latest ? "ECG only" : "usable", faults.length > 0);
-      burden.show(seen || share ? percent(share) : UNKNOWN, seen < PARTLY_SEEN ? `${percent(seen)} seen` : "last hour");
+      burden.show(seen || share ? percent(share) : UNKNOWN, seen < PARTLY_SEEN ? `${percent(seen)} seen` : windowS < 3600 ? "so far" : "last hour");
     },
   };
 }

@@ -21,7 +21,8 @@ function detailOf(alert) {
     alert.escalation > 0 && isUnanswered(alert) && `Unanswered for ${stopwatch(ward.now - Date.parse(alert.raised_at) / 1000)}`,
     !alert.saved && "Not saved yet",
   ];
-  return [...notes, alert.message].filter(Boolean).join(" · ");
+  const about = alert.kind === "seizure" && alert.channels.length ? alert.channels.slice(0, 4).join(", ") : alert.message;
+  return [...notes, about].filter(Boolean).join(" · ");
 }
 
 function card(alert) {
@@ -64,7 +65,7 @@ export function startAlarmBar() {
     more.hidden = alerts.length <= room;
     more.ariaExpanded = unfolded;
     setData(more, { priority: unfolded ? "" : waiting[room]?.priority });
-    setText(more, unfolded ? "Show fewer" : `${alerts.length - room} more${waiting.length > room ? `, ${waiting.length - room} unanswered` : ""}`);
+    setText(more, unfolded ? "Show fewer" : `${alerts.length - room} more${waiting.length > room ? "" : ", acknowledged"}`);
     calm.hidden = alerts.length > 0;
     setText(calm, summary());
     const fresh = waiting.filter((one) => !announced.has(one.id));

@@ -9,21 +9,23 @@ import { tile } from "../parts/tile.js";
 import { firstAlarm } from "../shell/alarm-bar.js";
 
 const GAP_PX = 10;
-const TILE_EM = { width: 21.5, height: 11.2, tallest: 17 };
-const TYPE_PX = { smallest: 10.5, phone: 14, largest: 24 };
+const TILE_EM = { width: 21.5, height: 11.2, roomy: 13.5, tallest: 17 };
+const TYPE_PX = { smallest: 10.5, phone: 15, largest: 22 };
 
 /** The columns that give the largest type with all beds in view. If none do, the ward scrolls. */
 function layOut(grid, beds, { width, height }) {
   const share = (length, parts) => (length + GAP_PX) / parts - GAP_PX;
   const fits = Array.from({ length: Math.max(1, beds) }, (_, at) => {
     const tall = share(height, Math.ceil(beds / (at + 1)));
-    return { columns: at + 1, tall, type: Math.min(share(width, at + 1) / TILE_EM.width, tall / TILE_EM.height, TYPE_PX.largest) };
+    return { columns: at + 1, tall, type: Math.min(share(width, at + 1) / TILE_EM.width, tall / TILE_EM.height) };
   });
-  let { columns, tall, type } = fits.reduce((best, one) => (one.type >= best.type ? one : best));
+  let { columns, tall, type } = fits.reduce((best, one) => (one.type > best.type ? one : best));
+  if (type > TYPE_PX.phone) type = Math.max(TYPE_PX.phone, Math.min(type, tall / TILE_EM.roomy, TYPE_PX.largest));
   const least = width < 700 ? TYPE_PX.phone : TYPE_PX.smallest;
   if (type < least) {
     columns = Math.max(1, Math.floor((width + GAP_PX) / (least * TILE_EM.width + GAP_PX)));
     type = Math.min(TYPE_PX.phone, share(width, columns) / TILE_EM.width);
+    tall = type * TILE_EM.roomy;
   }
   grid.style.fontSize = `${type}px`;
   grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
@@ -62,7 +64,8 @@ export function wardView(signal) {
     if (room) layOut(tiles.element, ward.beds.size, room);
   }
 
-  const focusedBed = () => document.activeElement.closest(".tile")?.dataset.bed;
+  /** Only the link's focus shows as a frame. A button that was clicked long ago chooses no bed. */
+  const focusedBed = () => document.activeElement.closest("h2")?.closest(".tile")?.dataset.bed;
 
   function move(key) {
     const links = [...tiles.element.querySelectorAll("h2 a")];
