@@ -73,7 +73,7 @@ def write_edf(path: Path, minutes: int) -> None:
 
 def measure(work: Callable[[], float], expected_s: float) -> Usage:
     """Watches every process below this one while `work` runs. It gives the seconds scored."""
-    before, latest, peak_bytes = _cpu_s(), {}, 0
+    before, latest, peak_bytes = _cpu_s(), dict[int, float](), 0
     started = time.perf_counter()
     with ThreadPoolExecutor(1) as pool:
         scored = pool.submit(work)

@@ -13,7 +13,7 @@ from detectors.arrays import Floats, Ints
 Read = Callable[[int, int], Floats]
 """Gives (count, channels) from a first row and a count."""
 
-_SMALLEST_GAP_S = 0.05
+_SMALLEST_GAP_S, _LONG_GAP_S = 0.05, 1.0
 _LOOK_AROUND_S = 2.0
 """A late bunch of samples catches up within this time, and the samples after a gap never do."""
 _DRIFT = 0.001
@@ -90,7 +90,9 @@ def from_timestamps(times_s: Floats, step_s: float, stated_hz: float | None) -> 
     `step_s` is the `typical_step`. Missing timestamps are NaN, and are filled in place.
     """
     _fill_missing(times_s, step_s)
-    breaks, backwards = _breaks(times_s, step_s)
+    # Where the rate is off, each break also shows all the error so far: only long ones count.
+    is_off = stated_hz and abs(step_s * stated_hz - 1) > _MAX_DISAGREEMENT
+    breaks, backwards = _breaks(times_s, step_s, _LONG_GAP_S if is_off else 0.0)
     spans = list(itertools.pairwise([0, *breaks, len(times_s)]))
     periods_s = [_period_s(times_s[first:last]) or step_s for first, last in spans]
     measured_hz = 1 / periods_s[int(np.argmax(np.diff(spans)))]
@@ -139,13 +141,14 @@ def _fill_missing(times_s: Floats, step_s: float) -> None:
         times_s[missing] = times_s[before] + (missing - before) * step_s
 
 
-def _breaks(times_s: Floats, step_s: float) -> tuple[list[int], set[int]]:
+def _breaks(times_s: Floats, step_s: float, least_s: float) -> tuple[list[int], set[int]]:
     """Rows from which on the timestamps stay shifted, and those of them that shift back."""
     steps_s = np.diff(times_s[:_SAMPLED])
     forward_s = steps_s[steps_s > 0]
     bunch_s = float(np.percentile(forward_s, 90, method="lower")) if len(forward_s) else step_s
     # On a regular clock, even one lost sample shows.
     tolerance_s = 1.5 * bunch_s if _are_even(steps_s) else max(_SMALLEST_GAP_S, 2 * bunch_s)
+    tolerance_s = max(tolerance_s, least_s)
     reach = int(min(max(_LOOK_AROUND_S, 2 * bunch_s) / step_s, _SAMPLED)) + 1
     breaks, backwards = [0], set()
     for row in _jumps(times_s, tolerance_s).tolist():
