@@ -16,6 +16,9 @@ ACTIVE_BELIEF: dict[Modality, float] = {"eeg": 0.2, "ecg": 0.25}
 CALM_NEEDED_S: dict[Modality, int] = {"eeg": 30, "ecg": 10}
 """Seizures wax and wane on the EEG, and one seizure should be one alarm."""
 UPDATE_EVERY_S = 10
+HOLD_S = 120
+"""A seizure stays out of the background, however long it lasts, while it reaches the alarm
+threshold this often. A lasting change that only tripped the alarm once is let in."""
 
 
 class Judge:
@@ -27,11 +30,17 @@ class Judge:
         self._open: tuple[Episode, Course] | None = None
         self._count = 0
         self._time_s = 0.0
+        self._alarming_s = 0.0
 
     @property
     def source(self) -> Modality | None:
         """Of the open episode."""
         return self._open[0].source if self._open else None
+
+    @property
+    def holds(self) -> bool:
+        """Whether the signal must be kept out of the EEG's background."""
+        return self.source == "eeg" and self._time_s - self._alarming_s <= HOLD_S
 
     def decide(self, eeg: BrainState, ecg: HeartState, threshold: float) -> Decision:
         self._time_s = eeg.time_s
@@ -39,12 +48,13 @@ class Judge:
         changed = self._follow(eeg, ecg, fused, conflict)
         # A calm heart is too weak a witness to hold back what the EEG shows.
         eeg_alarms = max(fused.belief, eeg.mass.belief) >= threshold
-        if eeg_alarms and eeg.mass.belief >= min(EEG_FLOOR, threshold) and self.source != "eeg":
-            changed = (*self.finish(), *changed) if self._open else changed
-            changed += (self._begin("eeg", eeg, ecg, fused, conflict),)
+        if eeg_alarms and eeg.mass.belief >= min(EEG_FLOOR, threshold):
+            self._alarming_s = eeg.time_s
+            if self.source != "eeg":
+                changed += (*self.finish(), self._begin("eeg", eeg, ecg, fused, conflict))
         elif not self._open and not eeg.usable and ecg.mass.belief > HEART_THRESHOLD:
             changed += (self._begin("ecg", eeg, ecg, fused, conflict),)
-        newest = {episode.number: episode for episode in sorted(changed, key=_is_over)}
+        newest = {episode.number: episode for episode in changed}
         seizing = self._open is not None
         return Decision(eeg.time_s, fused, conflict, eeg, ecg, seizing, tuple(newest.values()))
 
@@ -109,7 +119,3 @@ class Judge:
             signature = self.brain.signature(episode.onset_s, self._time_s) or evidence.signature
             evidence = replace(evidence, signature=signature)
         return replace(episode, evidence=evidence)
-
-
-def _is_over(episode: Episode) -> bool:
-    return episode.end_s is not None

@@ -25,9 +25,11 @@ class Pipeline:
     the conditioned signal for viewers and clips.
     """
 
-    def __init__(self, model: Model, tuning: Tuning | None = None) -> None:
+    def __init__(self, model: Model, tuning: Tuning | None = None, *, gated: bool = True) -> None:
+        """Without `gated` the analyzers always run, which serves to measure the gate."""
         self.model = model
         self.tuning = tuning or Tuning()
+        self._gated = gated
         self._judge = Judge()
         self._streams: dict[str, tuple[Layout, SecondCutter]] = {}
         self._eeg_stream: str | None = None
@@ -56,7 +58,7 @@ class Pipeline:
         if layout.derivations:
             self._eeg_stream = name
             if self.brain is None or self.brain.layout != layout:
-                self._judge.brain = Brain(layout, self.model)
+                self._judge.brain = Brain(layout, self.model.combiner)
 
     def close(self, name: str) -> None:
         """The stream is gone, so another may take its place. An open episode stays open."""
@@ -79,10 +81,8 @@ class Pipeline:
             heard = self._hear(name, layout, end_s, rows)
             ecg = self._heart_at(end_s)
             if name == self._eeg_stream and self.brain and _is_new(end_s, self.brain.trace.end_s):
-                seizing = self._judge.source == "eeg"
-                eeg = self.brain.step(
-                    end_s, rows, surge=ecg.surge, seizing=seizing, tuning=self.tuning
-                )
+                wake = ecg.surge or self._judge.source == "eeg" or not self._gated
+                eeg = self.brain.step(end_s, rows, self.tuning, wake=wake, hold=self._judge.holds)
             elif heard and self._eeg_stream is None:
                 eeg = BrainState(end_s, "absent")
             else:

@@ -91,7 +91,6 @@ def _filter(
     """Run the sections. `levels` holds each channel's offset and its last value."""
     filtered = np.empty(rows.shape)
     for row in range(rows.shape[0]):
-        values = filtered[row]
         for channel in range(rows.shape[1]):
             if abs(rows[row, channel]) < 1e12:
                 if missing[channel] > bridge:
@@ -102,17 +101,17 @@ def _filter(
             else:
                 missing[channel] += 1
             held = missing[channel] <= bridge
-            values[channel] = levels[1, channel] - levels[0, channel] if held else np.nan
-        for section in range(len(sections)):
-            b0, b1, b2, _, a1, a2 = sections[section]
-            first, second = state[section, 0], state[section, 1]
-            for channel in range(len(values)):
-                value = values[channel]
-                result = b0 * value + first[channel]
+            filtered[row, channel] = levels[1, channel] - levels[0, channel] if held else np.nan
+        for at in range(len(sections)):
+            b0, b1, b2 = sections[at, 0], sections[at, 1], sections[at, 2]
+            a1, a2 = sections[at, 4], sections[at, 5]
+            for channel in range(rows.shape[1]):
+                value = filtered[row, channel]
+                result = b0 * value + state[at, 0, channel]
                 # The tiny term keeps a flat channel's state out of slow denormal numbers.
-                first[channel] = b1 * value - a1 * result + second[channel] + 1e-30
-                second[channel] = b2 * value - a2 * result
-                values[channel] = result
+                state[at, 0, channel] = b1 * value - a1 * result + state[at, 1, channel] + 1e-30
+                state[at, 1, channel] = b2 * value - a2 * result
+                filtered[row, channel] = result
     return filtered
 
 

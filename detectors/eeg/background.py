@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Bools, Floats, Ints, kernel
 from detectors.eeg.spectrum import LEVELS
 
 EVERY_S = 2
@@ -14,6 +14,8 @@ DELAY_S = 20
 """A seizure's first seconds wait this long, so they are still outside when it is recognised."""
 READY_S = 16
 """The least signal whose median is of use."""
+SETTLED_S = 80
+"""Until a background holds this much, it may be nothing but the start of a seizure."""
 _REFRESH_ENTRIES = 5
 
 
@@ -28,6 +30,7 @@ class Background:
         shape = (derivations, len(LEVELS))
         self.usual: Floats = np.full(shape, np.nan, np.float32)
         self.high: Floats = np.full(shape, np.nan, np.float32)
+        self.young: Bools = np.ones(derivations, np.bool_)
         self._entries = np.full((*shape, MEMORY_S // EVERY_S), np.nan, np.float32)
         self._count = 0
         self._waiting: deque[Floats] = deque()
@@ -42,7 +45,8 @@ class Background:
         self._entries[:, :, self._count % self._entries.shape[2]] = self._waiting.popleft()
         self._count += 1
         if self._count % _REFRESH_ENTRIES == 0 or self._count * EVERY_S <= 2 * READY_S:
-            self.usual, self.high = _quantiles(np.sort(self._entries), READY_S // EVERY_S)
+            self.usual, self.high, counts = _quantiles(np.sort(self._entries), READY_S // EVERY_S)
+            self.young = counts * EVERY_S < SETTLED_S
 
     def hold(self) -> None:
         """A seizure is under way, so what is still waiting may belong to it."""
@@ -50,16 +54,18 @@ class Background:
 
 
 @kernel
-def _quantiles(ordered: Floats, least: int) -> tuple[Floats, Floats]:
+def _quantiles(ordered: Floats, least: int) -> tuple[Floats, Floats, Ints]:
     """`ordered` is sorted along its last axis, with NaN at the end."""
     usual = np.full(ordered.shape[:2], np.nan, np.float32)
     high = usual.copy()
+    counts = np.zeros(len(ordered), np.int64)
     for derivation in range(len(ordered)):
         count = 0
         for value in ordered[derivation, 0]:
             count += not np.isnan(value)
+        counts[derivation] = count
         if count >= least:
             for level in range(ordered.shape[1]):
                 usual[derivation, level] = ordered[derivation, level, (count - 1) // 2]
                 high[derivation, level] = ordered[derivation, level, int(0.9 * (count - 1) + 0.5)]
-    return usual, high
+    return usual, high, counts

@@ -1,96 +1,122 @@
 """One patient's EEG: from raw seconds to a belief."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ, WINDOW_S
 from detectors.conditioning.layout import Layout
+from detectors.eeg.accumulator import Accumulator
+from detectors.eeg.adaptation import Adaptation
 from detectors.eeg.analyzers import analyzer
 from detectors.eeg.analyzers.wavelet import band_energies, is_suppressed
-from detectors.eeg.belief import Accumulator, logistic, score_derivations
+from detectors.eeg.combiner import COLD, Combiner, logistic
 from detectors.eeg.observer import Look, Observer
 from detectors.findings import BrainState, SignalState, Signature
 from detectors.fusion import Mass
-from detectors.models.model import Model
 from detectors.tuning import Tuning
 
 RELIABILITY = 0.99
-SHUT_GATE_MASS = 0.95
-SUPPRESSION_COASTLINE_UV = 1.5
+"""A calibrated belief carries its own error rate. This only keeps the EEG from being certain."""
+SHUT_GATE_MASS = 0.9
+"""For "no seizure". Some seconds of most seizures pass before the gate opens."""
+SUSPECT = -2.0
+"""Evidence above these log-odds may be the start of a seizure."""
+LOOKS_LIKE_SEIZURE = 0.0
+"""A derivation with more evidence than this is named."""
+MOST_NAMED = 6
+SUPPRESSION_COASTLINE_UV = 2.0
+"""No suppressed EEG has a longer coastline, so above it the wavelets need not run."""
 
 
 class Brain:
-    def __init__(self, layout: Layout, model: Model) -> None:
+    def __init__(self, layout: Layout, combiner: Combiner) -> None:
         self.layout = layout
-        self._model = model
+        self._combiner = combiner
         self._observer = Observer(layout)
         self.trace = self._observer.eeg.trace
-        self._accumulator = Accumulator(layout.derivations, len(model.analyzers))
-        self._probability = 0.0
+        self._accumulator = Accumulator(len(layout.derivations), len(combiner.analyzers))
+        self._adaptation = Adaptation()
         self._leader = 0
         self._onset_s: float | None = None
+        self._suspects_cold_start = False
 
     def step(
-        self, end_s: int, rows: Floats, *, surge: bool, seizing: bool, tuning: Tuning
+        self, end_s: int, rows: Floats, tuning: Tuning, *, wake: bool, hold: bool
     ) -> BrainState:
-        """Take one second of (samples, inputs)."""
+        """Take one second of (samples, inputs). `wake` and `hold` are the Observer's."""
         observer = self._observer
-        hold = seizing or self._probability > 0.5
-        look = observer.step(end_s, rows, wake=surge or seizing, hold=hold)
-        quality = float(observer.usable.mean())
-        state, faults = self._state(quality), observer.eeg.faults
-        if look is None:
-            self._probability, self._onset_s = 0.0, None
-            mass = Mass(0.0, SHUT_GATE_MASS * quality)
-            suppressed = self._suppressed(end_s)
-            return BrainState(
-                end_s, state, mass, quality, faults, observer.ratio, suppressed=suppressed
-            )
-        opinions, errors = self._consult(look)
-        scores = score_derivations(self._model, look.features)
-        inputs = self._accumulator.step(end_s, look.derivations, scores, opinions)
-        self._probability = logistic(self._model.weights[0] + self._model.weights[1:] @ inputs)
-        if scores.max() < -1 and self._probability < 0.2:
-            self._onset_s = None
-        elif self._onset_s is None:
-            self._onset_s = end_s - WINDOW_S / 2
-        levels = self._accumulator.levels
-        order = np.argsort(-levels)
-        self._leader = int(order[0])
-        return BrainState(
+        # A background that is itself seizure would shut the gate, so suspicion keeps it open.
+        look = observer.step(end_s, rows, wake=wake or self._suspects_cold_start, hold=hold)
+        quality = np.count_nonzero(observer.usable) / len(observer.usable)
+        state = BrainState(
             end_s,
-            state,
-            Mass(self._probability, (1 - self._probability) * quality).discount(RELIABILITY),
+            self._signal_state(quality),
+            Mass(0.0, SHUT_GATE_MASS * quality),
             quality,
-            faults,
+            observer.eeg.faults,
             observer.ratio,
-            gate_open=True,
-            onset_s=self._onset_s,
-            channels=tuple(self.trace.labels[at] for at in order[:6] if levels[at] > 0),
-            opinions=dict(zip(self._model.analyzers, map(logistic, opinions), strict=True)),
-            suppressed=self._suppressed(end_s),
-            errors=errors,
+            suppressed=bool(quality) and self._is_suppressed(end_s),
         )
+        if look is None:
+            self._onset_s, self._suspects_cold_start = None, False
+            return state
+        return self._analyse(end_s, look, tuning, state)
 
     def band_energies(self, end_s: int) -> tuple[float, ...]:
+        """Of the derivation that looks most like a seizure."""
         window = self._observer.eeg.window(end_s)[self._leader]
         return tuple(band_energies(np.nan_to_num(window), ANALYSIS_RATE_HZ).tolist())
 
     def signature(self, onset_s: float, end_s: float) -> Signature:
-        return ()
+        return self._adaptation.signature(onset_s, end_s)
 
-    def _consult(self, look: Look) -> tuple[Floats, tuple[str, ...]]:
-        opinions, errors = np.zeros(len(self._model.analyzers)), []
-        for at, (name, parameters) in enumerate(self._model.analyzers.items()):
+    def _analyse(self, end_s: int, look: Look, tuning: Tuning, state: BrainState) -> BrainState:
+        combiner = self._combiner
+        opinions, errors = self._consult(look)
+        scores = combiner.forests.score(look.features, look.young)
+        scores += self._adaptation.shift(tuning, look.features)
+        inputs = self._accumulator.step(end_s, look.derivations, scores, opinions)
+        mass = combiner.mass(combiner.log_odds(inputs[None]).item())
+        levels = self._accumulator.levels.max(axis=0)[look.derivations]
+        order = np.argsort(-levels, kind="stable")[:MOST_NAMED]
+        self._leader = int(look.derivations[order[0]])
+        self._adaptation.remember(end_s, look.features[order[0]])
+        self._suspects_cold_start = bool(inputs[COLD] > SUSPECT)
+        if inputs[:2].max() <= SUSPECT:
+            self._onset_s = None
+        elif self._onset_s is None:
+            self._onset_s = end_s - WINDOW_S
+        named = look.derivations[order[levels[order] > LOOKS_LIKE_SEIZURE]].tolist()
+        return replace(
+            state,
+            # A dead channel can hide a seizure, but cannot take away one that the others show.
+            mass=Mass(mass.seizure, mass.no_seizure * state.quality).discount(RELIABILITY),
+            gate_open=True,
+            onset_s=self._onset_s,
+            channels=tuple(self.trace.labels[at] for at in named or [self._leader]),
+            opinions={
+                name: logistic(opinion)
+                for name, opinion in zip(combiner.analyzers, opinions.tolist(), strict=True)
+                if name not in errors
+            },
+            errors=tuple(f"{name}: {error!r}" for name, error in errors.items()),
+        )
+
+    def _consult(self, look: Look) -> tuple[Floats, dict[str, Exception]]:
+        """Each analyzer's log-odds. One that fails abstains, and the others carry on."""
+        opinions, errors = np.zeros(len(self._combiner.analyzers)), {}
+        for at, (name, parameters) in enumerate(self._combiner.analyzers.items()):
+            method = analyzer(name)
             try:
-                method = analyzer(name)
-                measures = method.measure(look.openers, ANALYSIS_RATE_HZ)
-                opinions[at] = method.score(parameters, measures).mean()
+                scores = method.score(parameters, method.measure(look.openers, ANALYSIS_RATE_HZ))
+                opinions[at] = np.asarray_chkfinite(scores).sum() / len(scores)
             except Exception as error:
-                errors.append(f"{name}: {error!r}")
-        return opinions, tuple(errors)
+                errors[name] = error
+        return opinions, errors
 
-    def _state(self, quality: float) -> SignalState:
+    def _signal_state(self, quality: float) -> SignalState:
         observer = self._observer
         if not quality:
             return "warming_up" if observer.eeg.sound_s.any() else "blind"
@@ -98,8 +124,8 @@ class Brain:
             return "degraded"
         return "warming_up" if observer.ratio is None else "monitoring"
 
-    def _suppressed(self, end_s: int) -> bool:
+    def _is_suppressed(self, end_s: int) -> bool:
         usable = self._observer.usable
-        if not usable.any() or self._observer.coastlines[usable].max() > SUPPRESSION_COASTLINE_UV:
+        if self._observer.coastlines[usable].max() > SUPPRESSION_COASTLINE_UV:
             return False
         return bool(is_suppressed(self._observer.eeg.window(end_s)[usable], ANALYSIS_RATE_HZ).all())

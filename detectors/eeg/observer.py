@@ -25,6 +25,8 @@ class Look:
 
     derivations: Ints
     features: Floats
+    young: Bools
+    """Whether the derivation's background is still too short to rely on alone."""
     openers: Floats
     """The windows that opened the gate, in units of their background amplitude."""
 
@@ -71,4 +73,5 @@ class Observer:
         usual_uv = np.exp(self.background.usual[openers, 1:2])
         usual_uv[np.isnan(usual_uv)] = NOMINAL_AMPLITUDE_UV
         features = self._describer.describe(end_s, derivations, self.background)
-        return Look(derivations, features, windows[openers] / usual_uv)
+        young = self.background.young[derivations]
+        return Look(derivations, features, young, windows[openers] / usual_uv)

@@ -1,34 +1,39 @@
 """Fits a Forest with scikit-learn."""
 
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from detectors.arrays import Bools, Floats
-from detectors.models.forest import Forest
+from detectors.eeg.features import FEATURES
+from detectors.eeg.forest import Forest
 
-DEPTH = 5
+TREES, DEPTH = 100, 5
 
 
 def fit_forest(
-    rows: Floats, seizure: Bools, weights: Floats, *, trees: int, rising: Bools | None = None
+    rows: Floats, seizure: Bools, *, rising: Sequence[str], hidden: Sequence[str] = ()
 ) -> Forest:
-    """`rising` marks the features that may only ever speak for a seizure as they grow."""
+    """A feature whose name holds a word of `rising` can only speak for a seizure as it grows.
+    The `hidden` features are not read."""
+    unread = np.isin(FEATURES, hidden) | np.isnan(rows).all(axis=0)
     classifier = HistGradientBoostingClassifier(
-        max_iter=trees,
-        learning_rate=min(0.3, 15 / trees),
+        max_iter=TREES,
+        learning_rate=0.15,
         max_depth=DEPTH,
         max_leaf_nodes=None,
         max_features=0.2,
         max_bins=63,
         min_samples_leaf=60,
         l2_regularization=30.0,
-        monotonic_cst=None if rising is None else rising.astype(int),
+        monotonic_cst=[int(any(word in name for word in rising)) for name in FEATURES],
         early_stopping=False,
         random_state=0,
     )
-    return export(classifier.fit(rows, seizure, sample_weight=weights))
+    return export(classifier.fit(np.where(unread, 0, rows), seizure))
 
 
 def export(classifier: Any) -> Forest:
@@ -54,3 +59,11 @@ def export(classifier: Any) -> Forest:
         forest.leaves[tree] = [node["value"] for node in nodes[shape[1] :]]
     forest.leaves[0] += classifier._baseline_prediction.item()
     return forest
+
+
+def average(forests: Sequence[Forest]) -> Forest:
+    """One forest whose log-odds is the mean of theirs."""
+    joined = Forest(
+        *(np.concatenate([getattr(one, part.name) for one in forests]) for part in fields(Forest))
+    )
+    return replace(joined, leaves=joined.leaves / np.float32(len(forests)))

@@ -11,11 +11,11 @@ from typing import Any, get_args
 
 import numpy as np
 
-from detectors.arrays import Floats
 from detectors.eeg.analyzers import analyzer
-from detectors.eeg.analyzers.interface import Parameters
+from detectors.eeg.combiner import Combiner, Forests, MassRule
 from detectors.eeg.features import FEATURES
-from detectors.models.forest import Forest
+from detectors.eeg.forest import Forest
+from detectors.fusion import ClassSpread
 from detectors.tuning import Sensitivity
 
 FORMAT_VERSION = 1
@@ -30,13 +30,7 @@ class ModelError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Model:
-    warm: Forest
-    """Scores a derivation that has a background."""
-    cold: Forest
-    """Scores a derivation from its own shape alone."""
-    analyzers: Mapping[str, Parameters]
-    weights: Floats
-    """The combiner's log-odds: a constant, then the forests' evidence, then each analyzer's."""
+    combiner: Combiner
     thresholds: Mapping[Sensitivity, float]
     """The belief that raises an alarm, for each preset."""
     about: Mapping[str, Any]
@@ -45,19 +39,22 @@ class Model:
 
 def save_model(model: Model, path: Path) -> None:
     """The same model gives the same bytes."""
+    combiner = model.combiner
     header = {
         "format_version": FORMAT_VERSION,
         "features": FEATURES,
-        "analyzers": list(model.analyzers),
+        "analyzers": list(combiner.analyzers),
+        "cold_shift": combiner.cold_shift,
+        "mass_rule": combiner.mass_rule,
         "thresholds": model.thresholds,
         "about": model.about,
     }
-    arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    arrays["weights"] = model.weights
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    arrays |= {"weights": combiner.weights, "classes": combiner.classes.to_array()}
     for name in _FORESTS:
-        forest = getattr(model, name)
+        forest = getattr(combiner.forests, name)
         arrays |= {f"{name}.{one.name}": getattr(forest, one.name) for one in fields(Forest)}
-    for name, parameters in model.analyzers.items():
+    for name, parameters in combiner.analyzers.items():
         arrays |= {f"analyzer.{name}.{key}": value for key, value in parameters.items()}
     partial = path.with_name(f"{path.name}.partial")
     with zipfile.ZipFile(partial, "w") as archive:
@@ -102,17 +99,21 @@ def _assemble(path: Path, arrays: dict[str, Any]) -> Model:
         )
     # The file names its features, so it keeps working when later releases add others.
     places = np.array([FEATURES.index(name) for name in header["features"]], np.uint16)
-    warm, cold = (_forest(_under(f"{name}.", arrays), places) for name in _FORESTS)
+    forests = Forests(*(_forest(_under(f"{name}.", arrays), places) for name in _FORESTS))
     analyzers = {
         analyzer(name).name: _under(f"analyzer.{name}.", arrays) for name in header["analyzers"]
     }
     thresholds = {name: float(header["thresholds"][name]) for name in get_args(Sensitivity)}
-    weights = arrays["weights"].astype(float)
-    if weights.shape != (2 + len(analyzers),) or not np.isfinite(weights).all():
+    weights, cold_shift = arrays["weights"].astype(float), float(header["cold_shift"])
+    if weights.shape != (2 + len(analyzers),) or not np.isfinite([*weights, cold_shift]).all():
         raise ValueError("the combiner's weights do not match the analyzers")
     if not all(0 < value < 1 for value in thresholds.values()):
         raise ValueError("a threshold lies outside 0 to 1")
-    return Model(warm, cold, analyzers, weights, thresholds, header["about"])
+    if header["mass_rule"] not in get_args(MassRule):
+        raise ValueError(f"the mass rule {header['mass_rule']!r} is unknown")
+    classes = ClassSpread.from_array(arrays["classes"])
+    combiner = Combiner(forests, analyzers, cold_shift, weights, header["mass_rule"], classes)
+    return Model(combiner, thresholds, header["about"])
 
 
 def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,81 @@
+"""`ictal evaluate`."""
+
+import json
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.commands.train import CacheFolder, Folders
+from app.cli.console import fail, warn
+
+
+class _Format(StrEnum):
+    table = "table"
+    json = "json"
+
+
+class _Sensitivity(StrEnum):
+    low = "low"
+    normal = "normal"
+    high = "high"
+
+
+def register(cli: typer.Typer) -> None:
+    cli.command()(evaluate)
+
+
+def evaluate(
+    folders: Folders,
+    model: Annotated[Path | None, typer.Option(help="In place of the shipped model.")] = None,
+    cross_validate: Annotated[
+        bool,
+        typer.Option("--cross-validate", help="Test each person on a model fitted without them."),
+    ] = False,
+    format: _Format = _Format.table,
+    sensitivity: _Sensitivity = _Sensitivity.normal,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw the trade-off and the calibration.")
+    ] = None,
+    cache: CacheFolder = None,
+) -> None:
+    """Measure sensitivity, false alarms and delay through the live pipeline."""
+    from rich.console import Console
+
+    from app.cli.fitting import working
+    from app.evaluation.corpus import find_entries
+    from app.evaluation.outcome import run_entry
+    from app.evaluation.plots import save_plots
+    from app.evaluation.report import make_report, tables
+    from app.evaluation.training import Trainer, fold_models
+    from detectors.eeg.analyzers import DEFAULT_ANALYZERS
+    from detectors.models.model import load_model
+    from detectors.pipeline import Pipeline
+    from detectors.tuning import Tuning
+
+    if model and cross_validate:
+        fail("--cross-validate fits its own models, so it cannot go with --model")
+    with working() as progress:
+        entries = find_entries(folders)
+        if cross_validate:
+            models = fold_models(Trainer(entries, DEFAULT_ANALYZERS, cache, progress).folds())
+        else:
+            models = dict.fromkeys((one.person for one in entries), load_model(model))
+        outcomes = [
+            run_entry(one, Pipeline(models[one.person], Tuning(sensitivity.value)))
+            for one in progress.track(entries, description="Scoring")
+        ]
+    report = make_report(outcomes, cross_validated=cross_validate)
+    if format is _Format.json:
+        print(json.dumps(asdict(report), indent=2))
+    else:
+        console = Console()
+        console.width = console.width if console.is_terminal else 120
+        console.print(tables(report))
+    for warning in report.warnings:
+        warn(warning)
+    if plot:
+        with working():
+            save_plots(outcomes, plot)

@@ -1,0 +1,65 @@
+"""`ictal train`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.console import fail
+
+Folders = Annotated[
+    list[Path],
+    typer.Argument(metavar="DIR...", help="Folders of recordings with SzCORE events files."),
+]
+CacheFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where features are kept.", show_default="~/.cache/ictal"),
+]
+
+
+class _Distribution(StrEnum):
+    zam = "zam"
+    stft = "stft"
+    wigner_ville = "wigner_ville"
+    choi_williams = "choi_williams"
+
+
+class _Masses(StrEnum):
+    probability = "probability"
+    distance = "distance"
+    margin = "margin"
+
+
+def register(cli: typer.Typer) -> None:
+    cli.command()(train)
+
+
+def train(
+    folders: Folders,
+    output: Annotated[Path, typer.Option(help="The model file to write.")],
+    distribution: Annotated[
+        _Distribution, typer.Option(help="Of the time-frequency analyzer.")
+    ] = _Distribution.zam,
+    masses: Annotated[
+        _Masses, typer.Option(help="How the EEG's score becomes masses for fusion.")
+    ] = _Masses.probability,
+    cache: CacheFolder = None,
+) -> None:
+    """Fit a model on your own recordings."""
+    from app.cli.fitting import working
+    from app.evaluation.corpus import find_entries
+    from app.evaluation.training import Trainer, describe
+    from detectors.eeg.analyzers import DEFAULT_ANALYZERS
+    from detectors.models.calibration import calibrate
+    from detectors.models.model import save_model
+
+    if output.is_dir() or not output.parent.is_dir():
+        fail(f"cannot write {output}: name a file in a folder that exists")
+    analyzers = [distribution.value if name == "zam" else name for name in DEFAULT_ANALYZERS]
+    with working() as progress:
+        entries = find_entries(folders)
+        fitted = Trainer(entries, analyzers, cache, progress).fit()
+        about = describe(entries)
+        save_model(calibrate(fitted, about, mass_rule=masses.value), output)
+    print(f"{output}: fitted on {about['seizures']} seizures, with {about['people']} people")

@@ -1,0 +1,50 @@
+"""Evidence builds up over seconds and across derivations, so that a clear seizure alarms early."""
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints, kernel
+
+REST = -3.0
+"""The log-odds of a derivation that shows nothing. Lower would only delay the next alarm."""
+SMOOTHING = 0.35
+"""The weight of the newest second."""
+
+
+class Accumulator:
+    """It starts afresh whenever a second is left out, as by a shut gate or a gap."""
+
+    def __init__(self, derivations: int, analyzers: int) -> None:
+        self.levels = np.full((2, derivations), REST)
+        """Each forest's evidence in each derivation."""
+        self._inputs = np.zeros(2 + analyzers)
+        self._time_s: int | None = None
+
+    def step(self, time_s: int, derivations: Ints, scores: Floats, opinions: Floats) -> Floats:
+        """Take the forests' (2, derivations) and each analyzer's log-odds.
+
+        Gives the combiner's inputs, which the next step overwrites.
+        """
+        if self._time_s != time_s - 1:
+            self.levels[:] = REST
+            self._inputs[:] = 0
+        self._time_s = time_s
+        _advance(self.levels, self._inputs, derivations, scores, opinions)
+        return self._inputs
+
+
+@kernel
+def _advance(
+    levels: Floats, inputs: Floats, derivations: Ints, scores: Floats, opinions: Floats
+) -> None:
+    # One bad electrode spoils two derivations of a chain, so a montage needs three to agree.
+    count = len(derivations)
+    agreeing = max(min(3, 1 + count // 4), count // 10)
+    for forest in range(2):
+        level = levels[forest]
+        for at in range(len(level)):
+            level[at] += SMOOTHING * (REST - level[at])
+        for row, at in enumerate(derivations):
+            level[at] += SMOOTHING * max(scores[forest, row] - REST, 0.0)
+        inputs[forest] = np.sort(level)[-agreeing:].mean()
+    for at, opinion in enumerate(opinions):
+        inputs[2 + at] += SMOOTHING * (np.tanh(opinion / 4) - inputs[2 + at])

@@ -1,0 +1,139 @@
+"""Chooses the examples that the forests and analyzers learn from, in bounded memory."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+from detectors.eeg.features import ABSOLUTE, FEATURES, RELATIVE
+from detectors.models.observations import Observation
+
+SEIZURE_ROWS, CALM_ROWS = 4500, 16000
+"""Per group of people, for each forest."""
+LEADING_SHARE = 0.3
+"""Seizure marks name no channels, so only this share of the derivations counts as seizing."""
+KEPT_SHARE = 0.75
+"""The weakest seconds are left out: many seizures are marked before the scalp shows them."""
+EARLY_S = {"warm": 40.0, "cold": 80.0}
+"""A second's weight falls by e in this time, since early seconds are what shorten the delay."""
+BOOSTED_SHARE, LARGEST_BOOST = 0.4, 1.3
+"""Calm rows are also shown as if they rose up to e^1.3 further above their background, so that
+size alone, as of blinks, pops or a gain step, is no seizure."""
+
+_AT = {name: at for at, name in enumerate(FEATURES)}
+_RELATIVE = slice(len(ABSOLUTE), None)
+_RISES = [_AT[name] for name in RELATIVE if "narrowness" not in name]
+
+
+class Reservoir:
+    """A weighted sample, with replacement, of all the rows that were ever added."""
+
+    def __init__(self, size: int, random: np.random.Generator) -> None:
+        self._size = size
+        self._random = random
+        self._total = 0.0
+        self.rows: Floats | None = None
+
+    def add(self, rows: Floats, weights: Floats) -> None:
+        weight = float(weights.sum(dtype=float))
+        if weight <= 0:
+            return
+        if self.rows is None:
+            self.rows = np.empty((self._size, rows.shape[1]), np.float32)
+        self._total += weight
+        slots = self._random.random(self._size) < weight / self._total
+        chances = weights.astype(float) / weight
+        self.rows[slots] = rows[self._random.choice(len(rows), slots.sum(), p=chances)]
+
+
+class Examples:
+    """One group of people's examples, by learner and by whether they are seizure."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._reservoirs: dict[bool, dict[str, Reservoir]] = {
+            True: defaultdict(lambda: Reservoir(SEIZURE_ROWS, random)),
+            False: defaultdict(lambda: Reservoir(CALM_ROWS, random)),
+        }
+
+    def add(self, seen: Observation, seizure_weight: float) -> None:
+        features = seen.features.astype(np.float32)
+        calm = np.repeat(seen.calm, seen.row_counts)
+        # A full montage counts for more than one channel, but not for eighteen.
+        weights = np.repeat(seen.row_counts, seen.row_counts) ** -0.3 * calm
+        self._reservoirs[False]["cold"].add(features, weights)
+        rises = features[:, _AT["mean_rise_amplitude"]]
+        self._reservoirs[False]["warm"].add(features, weights * _hardness(rises))
+        for name, measures in seen.measures.items():
+            for seizure, chosen in ((True, seen.seizing), (False, seen.calm)):
+                if chosen.any():
+                    rows = np.vstack(list(measures[chosen].swapaxes(0, 1)))
+                    weight = seizure_weight / len(rows) if seizure else 1.0
+                    self._reservoirs[seizure][name].add(rows, np.full(len(rows), weight))
+        for onset_s, end_s in seen.spans:
+            self._add_seizure(seen, features, onset_s, end_s, seizure_weight)
+
+    def rows(self, learner: str, *, seizure: bool) -> Floats | None:
+        """Varied anew on each call. None if this group has no such example."""
+        rows = self._reservoirs[seizure][learner].rows
+        if rows is None:
+            return None
+        rows, random = rows.copy(), self._random
+        if learner == "warm" and seizure:
+            rows[:, _RISES] += random.uniform(-0.3, 0.3, (len(rows), 1))
+        elif learner == "warm":
+            boosted = random.random((len(rows), 1)) < BOOSTED_SHARE
+            rows[:, _RISES] += boosted * random.uniform(0, LARGEST_BOOST, (len(rows), 1))
+        elif learner == "cold" and not seizure:
+            # About as often as among its seizures, or a missing background would be the cue.
+            rows[random.random(len(rows)) < 0.55, _RELATIVE] = np.nan
+        return rows
+
+    def _add_seizure(
+        self, seen: Observation, features: Floats, onset_s: float, end_s: float, weight: float
+    ) -> None:
+        times_s = np.repeat(seen.times_s, seen.row_counts)
+        within = np.repeat(seen.seizing, seen.row_counts) & (times_s > onset_s) & (times_s <= end_s)
+        if not within.any():
+            return
+        rows, times_s = features[within], times_s[within]
+        chosen = _most_ictal(rows, times_s)
+        rows, since_s = rows[chosen], times_s[chosen] - onset_s
+        weight *= min(1.0, len(np.unique(since_s)) / 10)
+        weights = {}
+        for learner, early_s in EARLY_S.items():
+            decay = np.exp(-np.minimum(since_s / early_s, 3))
+            weights[learner] = weight * decay / decay.sum()
+        if not seen.starts_in_seizure:
+            has_background = ~np.isnan(rows[:, len(ABSOLUTE)])
+            self._reservoirs[True]["warm"].add(rows, weights["warm"] * has_background)
+            rows[:, _RELATIVE] = np.nan
+            weights["cold"] *= 0.4
+        self._reservoirs[True]["cold"].add(rows, weights["cold"])
+
+
+def _hardness(rises: Floats) -> Floats:
+    """Large artefacts are rare, and they are what raises false alarms."""
+    hardness: Floats = np.nan_to_num(np.exp(0.5 * np.clip(rises, 0, 2)))
+    return hardness
+
+
+def _most_ictal(rows: Floats, times_s: Ints) -> Ints:
+    """The rows that are most rhythmic, steady and raised.
+
+    The largest would be the wrong choice: those hold the seizure's blinks and movements.
+    """
+
+    def column(name: str) -> Floats:
+        return np.nan_to_num(rows[:, _AT[name]])
+
+    merit = np.minimum(column("rise_best_band"), 2) + np.minimum(column("rise_coastline"), 1.5)
+    merit += 2 * (column("steadiness") + column("slope_steadiness") + column("periodicity"))
+    merit += column("slope_periodicity")
+    merit += 0.5 * column("amplitude") * np.isnan(rows[:, len(ABSOLUTE)])
+    order = np.lexsort((-merit, times_s))
+    _, firsts, counts = np.unique(times_s, return_index=True, return_counts=True)
+    ranks = np.arange(len(rows)) - np.repeat(firsts, counts)
+    leading = order[ranks < LEADING_SHARE * np.repeat(counts, counts)]
+    kept: Ints = leading[merit[leading] >= np.quantile(merit[leading], 1 - KEPT_SHARE)]
+    return kept
