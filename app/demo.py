@@ -6,8 +6,12 @@ import math
 import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
+from app.access.roles import Role
+from app.access.tokens import create_token
 from app.ingest.replay import Replay
 from app.recordings.reading import open_recording
 from app.recordings.recording import Recording, RecordingError
@@ -15,6 +19,7 @@ from app.recordings.selection import select_streams
 from app.recordings.simulator import LeadOff, Seizure, Simulation
 from app.service import running
 from app.settings import Settings
+from app.store.database import Database
 from ictal import Client, ServiceError
 
 WARD = {
@@ -53,17 +58,26 @@ def recorded_beds(paths: Sequence[Path]) -> dict[str, Recording]:
 async def run_demo(
     beds: Mapping[str, Recording],
     *,
+    host: str | None,
     port: int,
     speed: float,
     simulated: bool,
-    announce: Callable[[str], None],
+    announce: Callable[[str, Path | None], None],
 ) -> None:
-    """Until it is cancelled. The beds stream through the same socket as any amplifier."""
+    """Until it is cancelled. The beds stream through the same socket as any amplifier.
+
+    With a `host` it asks for tokens. `announce` gets the address, and the file that holds one.
+    """
     with tempfile.TemporaryDirectory(prefix="ictal-demo-") as folder:
         # No ICTAL_* variable is read: a made-up alarm must not reach a real log or pager.
         settings = Settings.model_construct(port=port, data_dir=Path(folder))
+        token = token_file = None
+        if host is not None:
+            settings = settings.model_copy(update={"host": host})
+            token, token_file = _make_tokens(settings.data_dir)
         async with running(settings) as service:
-            stop, client = threading.Event(), Client(service.url, retry_s=5)
+            url = service.url.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+            stop, client = threading.Event(), Client(url, token=token, retry_s=5)
             players = []
             for bed, recording in beds.items():
                 replay = Replay(recording, select_streams(recording), speed=speed, stop=stop)
@@ -71,12 +85,25 @@ async def run_demo(
                 players.append(threading.Thread(target=_play, args=arguments, daemon=True))
                 players[-1].start()
             try:
-                announce(service.url)
+                announce(url, token_file)
                 await service.wait()
             finally:
                 stop.set()
                 for player in players:
                     await asyncio.to_thread(player.join, 5)
+
+
+def _make_tokens(data_dir: Path) -> tuple[str, Path]:
+    """The beds' token, and a file with the user's, which must not be printed into a log."""
+    with closing(Database(data_dir)) as database:
+        device, admin = (
+            database.write_now(partial(create_token, name=role.value, role=role, actor="demo"))
+            for role in (Role.DEVICE, Role.ADMIN)
+        )
+    path = data_dir / "admin-token"
+    path.touch(mode=0o600)
+    path.write_text(f"{admin}\n")
+    return device, path
 
 
 def _play(replay: Replay, client: Client, bed: str, simulated: bool) -> None:

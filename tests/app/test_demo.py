@@ -4,7 +4,8 @@ import subprocess
 
 import httpx
 
-from tests.support.sending import CHB01, running_demo, unix
+from tests.support.access import bearer
+from tests.support.sending import CHB01, running_demo, started, unix
 from tests.support.server import ICTAL, wait_for
 
 
@@ -31,10 +32,26 @@ def test_files_are_played_as_beds(data):
     assert beds == {"sub-chb01_run-03_eeg": False, "sub-chb01_run-03_eeg+": False}
 
 
+def test_with_a_host_it_asks_for_a_token_that_is_in_a_file_and_in_no_output(tmp_path):
+    env = {**os.environ, "TMPDIR": str(tmp_path)}
+    with started(ICTAL, "demo", "--host", "127.0.0.1", "--port", "0", env=env) as demo:
+        announced = demo.stdout.readline()
+        (file,) = tmp_path.glob("ictal-demo-*/admin-token")
+        token, mode = file.read_text().strip(), file.stat().st_mode & 0o777
+        with httpx.Client(base_url=announced.split()[-1], trust_env=False, timeout=60) as http:
+            assert http.get("/v1/beds").status_code == 401
+            wait_for(lambda: len(http.get("/v1/beds", headers=bearer(token)).json()["beds"]) == 5)
+        demo.terminate()
+        output = announced + "".join(demo.communicate(timeout=60))
+    assert (mode, demo.returncode, file.exists()) == (0o600, 0, False)
+    assert str(file) in output
+    assert token not in output
+
+
 def test_a_taken_port_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
         result = subprocess.run([ICTAL, "demo", "--port", port], capture_output=True, text=True)
     assert result.returncode == 1
     assert f"cannot listen on 127.0.0.1:{port}" in result.stderr
-    assert "another --port" in result.stderr
+    assert "another --host or --port" in result.stderr
