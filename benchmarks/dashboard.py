@@ -124,7 +124,7 @@ def _report_frames(name: str, page: Page, seconds: int) -> None:
     seen = page.evaluate(_WATCH_FRAMES, seconds)
     gaps_ms = np.array(seen["gaps"])
     print(
-        f"{name}: {len(gaps_ms) / seconds:.0f} frames/s, {seen['moved'] / seconds:.0f} of them with "
+        f"{name}: {len(gaps_ms) / seconds:.0f} frames/s, {seen['moved'] / seconds:.0f} with "
         f"moved traces; between frames {np.percentile(gaps_ms, 99):.0f} ms (99th percentile)"
     )
 
@@ -139,7 +139,7 @@ def _report_clicks(page: Page) -> None:
     })"""
     waits_ms = [page.evaluate(click, at) for at in range(30, BEDS)]
     print(
-        f"  from Pause to its showing: median {np.median(waits_ms):.0f} ms, most {max(waits_ms):.0f}"
+        f"  a pause shows after: median {np.median(waits_ms):.0f} ms, most {max(waits_ms):.0f}"
     )
 
 

@@ -1,3 +1,4 @@
+import { toast } from "./core/actions.js";
 import { ensureSession } from "./core/session.js";
 import { ward } from "./core/ward.js";
 import { startAlarmBar } from "./shell/alarm-bar.js";
@@ -5,9 +6,18 @@ import { startLinkWatch } from "./shell/link.js";
 import { startRouter } from "./shell/router.js";
 import { startTopBar } from "./shell/top-bar.js";
 
+// A screen whose own code has failed must not go on looking healthy.
+addEventListener("error", ({ error }) => {
+  if (error) toast(`This screen has a fault (${error.message}). Reload it.`, { failed: true });
+});
 startTopBar();
 startLinkWatch();
-while (!(await ensureSession().then(() => true, () => false))) {
+while (
+  !(await ensureSession().then(
+    () => true,
+    () => false,
+  ))
+) {
   await new Promise((resolve) => setTimeout(resolve, 1000));
 }
 ward.connect();

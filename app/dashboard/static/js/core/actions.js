@@ -39,13 +39,25 @@ export const unansweredOf = (bed) => ward.alertsOf(bed).find(isUnanswered);
 export async function togglePause(bed) {
   if (!bed) return;
   const paused = ward.beds.get(bed)?.paused_until;
-  const answer = await act(paused ? "Still paused" : "Not paused", paused ? "DELETE" : "POST", path`v1/beds/${bed}/pause`);
+  const answer = await act(
+    paused ? "Still paused" : "Not paused",
+    paused ? "DELETE" : "POST",
+    path`v1/beds/${bed}/pause`,
+  );
   if (!answer) return;
-  toast(paused ? `Alarms of ${bed} sound again.` : `${bed} is paused until ${clock(answer.paused_until)}. A new seizure still sounds.`);
+  toast(
+    paused
+      ? `Alarms of ${bed} sound again.`
+      : `${bed} is paused until ${clock(answer.paused_until)}. A new seizure still sounds.`,
+  );
   ward.takeBed(answer);
 }
 
 export async function markSeizure(bed) {
   const alert = await act("Not marked", "POST", path`v1/beds/${bed}/seizures`);
-  if (alert) toast([`Seizure marked at ${clock(alert.ended_at)}. `, h("a", { href: path`#/review/${alert.id}` }, "Open it")]);
+  if (alert)
+    toast([
+      `Seizure marked at ${clock(alert.ended_at)}. `,
+      h("a", { href: path`#/review/${alert.id}` }, "Open it"),
+    ]);
 }

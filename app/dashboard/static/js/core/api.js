@@ -1,16 +1,21 @@
 // The public API. Addresses are relative, so the pages also work under a proxy's prefix.
 
 /** A template tag that escapes each value: path`v1/beds/${name}`. */
-export const path = (parts, ...values) => String.raw({ raw: parts }, ...values.map(encodeURIComponent));
+export const path = (parts, ...values) =>
+  String.raw({ raw: parts }, ...values.map(encodeURIComponent));
 
-export const query = (values) => `?${new URLSearchParams(Object.entries(values).filter(([, value]) => value))}`;
+export const query = (values) =>
+  `?${new URLSearchParams(Object.entries(values).filter(([, value]) => value))}`;
 
 export const UNREACHABLE = "the service cannot be reached; check the network and try again";
 const PATIENCE_MS = 30_000;
 
 /** Throws an Error whose message names the cause. */
 export async function request(method, url, { body, signal } = {}) {
-  const json = body && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const json = body && {
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  };
   const limit = AbortSignal.timeout(PATIENCE_MS);
   const response = await fetch(url, { method, signal: limit, ...json }).catch(() => null);
   signal?.throwIfAborted();
@@ -19,7 +24,8 @@ export async function request(method, url, { body, signal } = {}) {
   return response;
 }
 
-export const refusal = (status, problem) => new Error(problem?.detail ?? `the service answered with status ${status}`);
+export const refusal = (status, problem) =>
+  new Error(problem?.detail ?? `the service answered with status ${status}`);
 
 /** With a `signal`, an answer that comes after its view has gone is thrown away. */
 export async function get(url, signal) {

@@ -3,7 +3,18 @@
 import { request } from "./api.js";
 
 const MISSING = "BAD missing";
-const FIELDS = { label: 16, sensor: 80, unit: 8, low: 8, high: 8, lowCount: 8, highCount: 8, filter: 80, length: 8, spare: 32 };
+const FIELDS = {
+  label: 16,
+  sensor: 80,
+  unit: 8,
+  low: 8,
+  high: 8,
+  lowCount: 8,
+  highCount: 8,
+  filter: 80,
+  length: 8,
+  spare: 32,
+};
 const EEG_RATE_HZ = 128; // The service keeps the ECG at a higher rate.
 
 /**
@@ -14,7 +25,9 @@ export async function loadClip(url, signal, onset) {
   const buffer = await (await request("GET", url, { signal })).arrayBuffer();
   signal.throwIfAborted();
   const read = (at, length) => new TextDecoder().decode(new Uint8Array(buffer, at, length)).trim();
-  const [headerBytes, records, signalCount] = [read(184, 8), read(236, 8), read(252, 4)].map(Number);
+  const [headerBytes, records, signalCount] = [read(184, 8), read(236, 8), read(252, 4)].map(
+    Number,
+  );
   const signals = Array.from({ length: signalCount }, () => ({}));
   let at = 256;
   for (const [field, width] of Object.entries(FIELDS)) {
@@ -34,8 +47,13 @@ export async function loadClip(url, signal, onset) {
   }
   const notes = annotationsOf(signals.pop());
   const stated = notes.find(({ text }) => text.startsWith("starts at "));
-  const dated = stated ? Date.parse(stated.text.slice(10)) / 1000 : startOf(read(168, 16)) + notes[0].onset;
-  const start = onset === undefined ? dated : onset + notes[0].onset - notes.find(({ text }) => text === "seizure").onset;
+  const dated = stated
+    ? Date.parse(stated.text.slice(10)) / 1000
+    : startOf(read(168, 16)) + notes[0].onset;
+  const start =
+    onset === undefined
+      ? dated
+      : onset + notes[0].onset - notes.find(({ text }) => text === "seizure").onset;
   const traces = signals.map((one) => ({ ...one, values: microvolts(one, notes) }));
   const segments = (some) => segmentsOf(some, start, records);
   return {
@@ -62,10 +80,21 @@ function annotationsOf({ counts }) {
 }
 
 function microvolts({ label, counts, rate, low, high, lowCount, highCount }, notes) {
-  const [gain, floor, floorCount] = [(high - low) / (highCount - lowCount), Number(low), Number(lowCount)];
+  const [gain, floor, floorCount] = [
+    (high - low) / (highCount - lowCount),
+    Number(low),
+    Number(lowCount),
+  ];
   const values = Float32Array.from(counts, (count) => (count - floorCount) * gain + floor);
   for (const { onset, length, text } of notes) {
-    if (text === MISSING || (text.startsWith(MISSING) && text.slice(MISSING.length + 2).split(", ").includes(label))) {
+    if (
+      text === MISSING ||
+      (text.startsWith(MISSING) &&
+        text
+          .slice(MISSING.length + 2)
+          .split(", ")
+          .includes(label))
+    ) {
       const first = Math.round((onset - notes[0].onset) * rate);
       values.fill(NaN, first, first + Math.round(length * rate));
     }

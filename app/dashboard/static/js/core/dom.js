@@ -7,7 +7,8 @@ function build(element, classes, [first, ...rest]) {
   element.classList.add(...classes);
   for (const [name, value] of Object.entries(hasProps ? first : {})) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+    else if (value !== false && value != null)
+      element.setAttribute(name, value === true ? "" : value);
   }
   return fill(element, hasProps ? rest : [first, ...rest]);
 }
@@ -64,7 +65,8 @@ export class KeyedList {
       const there = this.element.children[at] ?? null;
       if (there !== element) this.element.insertBefore(element, there);
     });
-    if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
+    if (focused !== document.activeElement && focused?.isConnected)
+      focused.focus({ preventScroll: true });
   }
 }
 
@@ -88,7 +90,9 @@ export function onAbort(signal, work) {
   else signal.addEventListener("abort", work, { once: true });
 }
 
-/** Gives a function that ends the signal it gave last, and gives a new one. All end with `parent`. */
+/**
+ * Gives a function that ends the signal it gave last, and gives a new one. All end with `parent`.
+ */
 export function renewable(parent) {
   let current;
   if (parent) onAbort(parent, () => current?.abort());

@@ -12,7 +12,9 @@ export const seconds = (time) => Date.parse(time) / 1000;
 
 export function clock(time, withSeconds = true) {
   const date = dateOf(time);
-  return [date.getHours(), date.getMinutes(), ...(withSeconds ? [date.getSeconds()] : [])].map(two).join(":");
+  return [date.getHours(), date.getMinutes(), ...(withSeconds ? [date.getSeconds()] : [])]
+    .map(two)
+    .join(":");
 }
 
 export const dayAndClock = (time) => `${days.format(dateOf(time))} ${clock(time)}`;
@@ -30,7 +32,9 @@ export function duration(lengthS) {
   const whole = Math.round(lengthS);
   if (whole < 60) return `${whole} s`;
   const [large, small, unit, subunit] =
-    whole < 3600 ? [whole / 60, whole % 60, "min", "s"] : [whole / 3600, Math.floor(whole / 60) % 60, "h", "min"];
+    whole < 3600
+      ? [whole / 60, whole % 60, "min", "s"]
+      : [whole / 3600, Math.floor(whole / 60) % 60, "h", "min"];
   return `${Math.floor(large)} ${unit}${small ? ` ${small} ${subunit}` : ""}`;
 }
 

@@ -16,12 +16,17 @@ export function boundKeys() {
 }
 
 function isTaken({ target, key }) {
-  if (target.matches("input[type=range], input[type=radio], select")) return key.length > 1 || key === " ";
-  return target.matches("input:not([type=checkbox], [type=file]), textarea") || (key === " " && target.matches("button, summary, input"));
+  if (target.matches("input[type=range], input[type=radio], select"))
+    return key.length > 1 || key === " ";
+  return (
+    target.matches("input:not([type=checkbox], [type=file]), textarea") ||
+    (key === " " && target.matches("button, summary, input"))
+  );
 }
 
 addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]"))
+    return;
   if (isTaken(event)) return void (event.key === "Escape" && event.target.blur());
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   const binding = layers.flat().find((one) => one.keys.includes(key));

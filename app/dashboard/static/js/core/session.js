@@ -1,10 +1,15 @@
-// Who is signed in, and the form that asks for a token. The token is kept nowhere but in the cookie.
+// Who is signed in, and the form that asks for a token. The token is kept nowhere but in the
+// cookie.
 
 import { get, send } from "./api.js";
 import { h, setText } from "./dom.js";
 import { sentence } from "./format.js";
 
-export const session = Object.assign(new EventTarget(), { name: null, role: null, uses_tokens: false });
+export const session = Object.assign(new EventTarget(), {
+  name: null,
+  role: null,
+  uses_tokens: false,
+});
 export const mayAct = () => session.role === "clinician" || session.role === "admin";
 
 let checking = null;
@@ -28,18 +33,31 @@ async function check() {
 }
 
 function askForToken() {
-  const token = h("input", { type: "password", autocomplete: "current-password", required: true, autofocus: true });
+  const token = h("input", {
+    type: "password",
+    autocomplete: "current-password",
+    required: true,
+    autofocus: true,
+  });
   const error = h("p.error", { role: "alert" });
   const form = h(
     "form.stack",
     h("h1", "Sign in to Ictal"),
-    h("p.muted", session.name ? "Your access has ended. " : "", "This screen shows no alarms until you sign in."),
+    h(
+      "p.muted",
+      session.name ? "Your access has ended. " : "",
+      "This screen shows no alarms until you sign in.",
+    ),
     h("label.field", "Access token", token),
     error,
     h("button.primary", "Sign in"),
     h("p.muted.small", "An administrator makes tokens with ", h("code", "ictal token create"), "."),
   );
-  const dialog = h("dialog.sign-in", { "aria-label": "Sign in", onclose: () => dialog.isConnected && dialog.showModal() }, form);
+  const dialog = h(
+    "dialog.sign-in",
+    { "aria-label": "Sign in", onclose: () => dialog.isConnected && dialog.showModal() },
+    form,
+  );
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => {

@@ -8,7 +8,9 @@ const CATCH_UP_S = 1.5;
 const JUMP_S = 5;
 const LATE_S = 2.5;
 
-/** A segment is `{ start, end, rate, labels, rows }`, in Unix seconds and µV with NaN for missing. */
+/**
+ * A segment is `{ start, end, rate, labels, rows }`, in Unix seconds and µV with NaN for missing.
+ */
 function segmentOf(traces, time) {
   const text = atob(traces.data);
   const values = new Float32Array(text.length / 2);
@@ -78,7 +80,8 @@ export class Tape {
     const target = newest.end - BEHIND_S + now - this.#arrivedAt;
     const offS = target - (this.#head + passedS);
     const pullS = Math.max(-passedS, offS * Math.min(1, passedS / CATCH_UP_S));
-    this.#head = this.#head === null || Math.abs(offS) > JUMP_S ? target : this.#head + passedS + pullS;
+    this.#head =
+      this.#head === null || Math.abs(offS) > JUMP_S ? target : this.#head + passedS + pullS;
     this.#movedAt = now;
     return this.#head;
   }

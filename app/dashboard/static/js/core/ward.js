@@ -20,7 +20,9 @@ const byPriority = (one, other) =>
   Boolean(one.ended_at) - Boolean(other.ended_at) ||
   seconds(one.raised_at) - seconds(other.raised_at);
 
-/** Events: `change`; `alert`, with each one that is told; `resync`, when some may have been missed. */
+/**
+ * Events: `change`; `alert`, with each one that is told; `resync`, when some may have been missed.
+ */
 class Ward extends EventTarget {
   beds = new Map();
   tapes = new Map();
@@ -99,7 +101,9 @@ class Ward extends EventTarget {
   #takeWard({ time, beds, frames }) {
     this.loaded = true;
     this.#aheadS = seconds(time) - Date.now() / 1000;
-    this.beds = new Map(beds.sort((one, other) => natural.compare(one.bed, other.bed)).map((bed) => [bed.bed, bed]));
+    this.beds = new Map(
+      beds.sort((one, other) => natural.compare(one.bed, other.bed)).map((bed) => [bed.bed, bed]),
+    );
     for (const name of this.tapes.keys()) if (!this.beds.has(name)) this.tapes.delete(name);
     for (const { bed, admission_id } of beds) {
       if (!this.tapes.has(bed)) this.tapes.set(bed, new Tape(TILE_TAPE_S));

@@ -35,9 +35,11 @@ const WORDS = {
   clinician: "By a clinician",
 };
 
-export const word = (value) => (Object.hasOwn(WORDS, value) ? WORDS[value] : capital(value.replaceAll("_", " ")));
+export const word = (value) =>
+  Object.hasOwn(WORDS, value) ? WORDS[value] : capital(value.replaceAll("_", " "));
 
-export const isAboutPatient = (alert) => ["seizure", "prolonged_seizure", "possible_status"].includes(alert.kind);
+export const isAboutPatient = (alert) =>
+  ["seizure", "prolonged_seizure", "possible_status"].includes(alert.kind);
 
 /** Only a seizure that was seen to stop is said to have ended. */
 export function titleOf(alert) {

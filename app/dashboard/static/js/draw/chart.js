@@ -45,9 +45,13 @@ export class Chart {
     if (knownUntil !== this.#knownUntil) this.#origin = null;
     [this.end, this.#knownUntil] = [end, knownUntil];
     if (!this.#size?.width) return;
-    const [start, dotsPerS] = [end - this.spanS, (this.#size.width / this.spanS) * devicePixelRatio];
+    const [start, dotsPerS] = [
+      end - this.spanS,
+      (this.#size.width / this.spanS) * devicePixelRatio,
+    ];
     if (this.#origin === null || start < this.#origin || start > this.#origin + this.slackS) {
-      this.#origin = Math.floor(start * dotsPerS) / dotsPerS; // On a whole dot, or it would shimmer.
+      // On a whole dot, or it would shimmer.
+      this.#origin = Math.floor(start * dotsPerS) / dotsPerS;
       this.#paint();
     }
     const shift = Math.floor((start - this.#origin) * dotsPerS) / devicePixelRatio;
@@ -59,7 +63,11 @@ export class Chart {
   onPointer(type, listener) {
     this.#window.addEventListener(type, (event) => {
       const { left, width } = this.#window.getBoundingClientRect();
-      listener(this.end - this.spanS * (1 - (event.clientX - left) / width), this.spanS / width, event);
+      listener(
+        this.end - this.spanS * (1 - (event.clientX - left) / width),
+        this.spanS / width,
+        event,
+      );
     });
   }
 
@@ -71,7 +79,8 @@ export class Chart {
   }
 
   #color = (name) => {
-    if (!this.#colors.has(name)) this.#colors.set(name, getComputedStyle(this.element).getPropertyValue(`--${name}`));
+    if (!this.#colors.has(name))
+      this.#colors.set(name, getComputedStyle(this.element).getPropertyValue(`--${name}`));
     return this.#colors.get(name);
   };
 
@@ -87,7 +96,8 @@ export class Chart {
       knownUntil: this.#knownUntil,
       ...{ color, start, pxPerS },
     };
-    const legend = this.#legendIsStale && gutter && { ctx: prepare(this.#legend, gutter, height, color), width: gutter };
+    const legend = this.#legendIsStale &&
+      gutter && { ctx: prepare(this.#legend, gutter, height, color), width: gutter };
     const total = (key) => this.#lanes.reduce((sum, lane) => sum + (lane[key] ?? 0), 0);
     const free = height - total("height") - LANE_GAP * (this.#lanes.length - 1);
     let top = 0;
@@ -95,7 +105,10 @@ export class Chart {
       const tall = lane.height ?? Math.max(0, Math.floor((free * lane.weight) / total("weight")));
       const box = { top, height: tall, bottom: top + tall };
       isolated(paper.ctx, box, wide, () => lane.paint({ ...paper, ...box }));
-      if (legend) isolated(legend.ctx, box, gutter, () => lane.legend?.({ ...legend, color, pxPerS, ...box }));
+      if (legend)
+        isolated(legend.ctx, box, gutter, () =>
+          lane.legend?.({ ...legend, color, pxPerS, ...box }),
+        );
       top += tall + LANE_GAP;
     }
     this.over?.({ ...paper, top: 0, height, bottom: height });
@@ -105,8 +118,12 @@ export class Chart {
 
 function prepare(canvas, width, height, color) {
   const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
-  Object.assign(canvas.style, { width: `${across / devicePixelRatio}px`, height: `${down / devicePixelRatio}px` });
+  if (canvas.width !== across || canvas.height !== down)
+    Object.assign(canvas, { width: across, height: down });
+  Object.assign(canvas.style, {
+    width: `${across / devicePixelRatio}px`,
+    height: `${down / devicePixelRatio}px`,
+  });
   const ctx = canvas.getContext("2d", { alpha: false });
   ctx.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   ctx.fillStyle = color("panel");

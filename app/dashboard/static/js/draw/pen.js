@@ -2,12 +2,20 @@
 
 import { clock } from "../core/format.js";
 
-const STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400];
+const STEPS_S = [
+  1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400,
+];
 const HATCH_PX = 9;
 
 export const isNarrow = (legendPen) => legendPen.width < 90;
 
-export function text({ ctx, color }, words, x, y, { ink = "muted", align = "left", size = 12, bold, max } = {}) {
+export function text(
+  { ctx, color },
+  words,
+  x,
+  y,
+  { ink = "muted", align = "left", size = 12, bold, max } = {},
+) {
   ctx.font = `${bold ? 600 : 400} ${size}px ${color("font")}`;
   Object.assign(ctx, { fillStyle: color(ink), textAlign: align, textBaseline: "middle" });
   ctx.fillText(words, x, y, max);
@@ -22,15 +30,21 @@ export function box({ ctx, color }, ink, x, y, width, height) {
 export function span(pen, ink, start, end, { least = 0, top = pen.top, height = pen.height } = {}) {
   const left = Math.round(pen.x(Math.max(start, pen.start - 1)));
   const right = Math.round(pen.x(Math.min(end, pen.end + 1)));
-  if (end > pen.start && start < pen.end) box(pen, ink, left, top, Math.max(least, right - left), height);
+  if (end > pen.start && start < pen.end)
+    box(pen, ink, left, top, Math.max(least, right - left), height);
 }
 
 /** Round times that are at least `apartPx` apart. On a clock, they are round in the local zone. */
 export function ticks(pen, apartPx) {
-  const stepS = STEPS_S.find((step) => step * pen.pxPerS >= apartPx) ?? Math.ceil(apartPx / pen.pxPerS);
+  const stepS =
+    STEPS_S.find((step) => step * pen.pxPerS >= apartPx) ?? Math.ceil(apartPx / pen.pxPerS);
   const zoneS = pen.start > 1e8 ? -60 * new Date(pen.start * 1000).getTimezoneOffset() : 0;
   const times = [];
-  for (let time = Math.floor((pen.start + zoneS) / stepS) * stepS - zoneS; time <= pen.end + stepS; time += stepS) {
+  for (
+    let time = Math.floor((pen.start + zoneS) / stepS) * stepS - zoneS;
+    time <= pen.end + stepS;
+    time += stepS
+  ) {
     times.push(time);
   }
   return { times, stepS };
@@ -58,9 +72,16 @@ export function runsOf(pen, items) {
 
 /** Hatches all that the runs leave out, so that no data never looks like a flat line. */
 export function gaps(pen, runs, caption = "") {
-  const edges = [pen.start, ...runs.flatMap((run) => [run[0].start, run.at(-1).end]), Math.min(pen.end, pen.knownUntil)];
+  const edges = [
+    pen.start,
+    ...runs.flatMap((run) => [run[0].start, run.at(-1).end]),
+    Math.min(pen.end, pen.knownUntil),
+  ];
   for (let at = 0; at < edges.length; at += 2) {
-    const [left, right] = [Math.max(0, pen.x(edges[at])), Math.min(pen.width, pen.x(edges[at + 1]))];
+    const [left, right] = [
+      Math.max(0, pen.x(edges[at])),
+      Math.min(pen.width, pen.x(edges[at + 1])),
+    ];
     if (right - left >= 1) hatch(pen, left, right, caption);
   }
 }
@@ -72,8 +93,13 @@ function hatch(pen, left, right, caption) {
   ctx.rect(left, top, right - left, height);
   ctx.clip();
   ctx.beginPath();
-  const phase = (pen.start * pen.pxPerS) % HATCH_PX; // The lines belong to the paper, and move with it.
-  for (let x = Math.floor((left - height) / HATCH_PX) * HATCH_PX - phase; x < right; x += HATCH_PX) {
+  // The lines belong to the paper, and move with it.
+  const phase = (pen.start * pen.pxPerS) % HATCH_PX;
+  for (
+    let x = Math.floor((left - height) / HATCH_PX) * HATCH_PX - phase;
+    x < right;
+    x += HATCH_PX
+  ) {
     ctx.moveTo(x, bottom);
     ctx.lineTo(x + height, top);
   }

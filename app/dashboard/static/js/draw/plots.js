@@ -12,7 +12,12 @@ export function legend(pen, { title, note, marks = [] }) {
   const [narrow, middle] = [isNarrow(pen), pen.top + pen.height / 2];
   const [left, room] = [narrow ? 2 : 8, pen.width - (marks.length ? (narrow ? 22 : 34) : 10)];
   const twoLines = note && pen.height >= 34;
-  text(pen, title[narrow ? 1 : 0] ?? title[0], left, middle - (twoLines ? 7 : 0), { ink: "ink", size: narrow ? 11 : 12, bold: true, max: room });
+  text(pen, title[narrow ? 1 : 0] ?? title[0], left, middle - (twoLines ? 7 : 0), {
+    ink: "ink",
+    size: narrow ? 11 : 12,
+    bold: true,
+    max: room,
+  });
   if (twoLines) text(pen, note, left, middle + 8, { size: narrow ? 10 : 11, max: room });
   for (const [share, label] of marks) {
     const y = clamp(pen.bottom - share * pen.height, pen.top + 6, pen.bottom - 5);
@@ -32,7 +37,8 @@ export function plotLane({ size, points, known, scale, layers, marks = [], behin
       const { ctx } = pen;
       const runs = runsOf(pen, points.filter(known));
       const y = (value) => pen.bottom - 1 - clamp(scale(value), 0, 1) * (pen.height - 2);
-      const steps = (run, read) => run.flatMap((one) => [one.start, one.end].map((time) => [pen.x(time), y(read(one))]));
+      const steps = (run, read) =>
+        run.flatMap((one) => [one.start, one.end].map((time) => [pen.x(time), y(read(one))]));
       grid(pen);
       for (const [value] of labelled) box(pen, "grid", 0, Math.round(y(value)), pen.width, 1);
       behind?.(pen);
@@ -40,14 +46,22 @@ export function plotLane({ size, points, known, scale, layers, marks = [], behin
       for (const { ink, line, high, low } of layers) {
         ctx.beginPath();
         for (const run of runs) {
-          const corners = line ? steps(run, line) : [...steps(run, high), ...steps(run, low).reverse()];
+          const corners = line
+            ? steps(run, line)
+            : [...steps(run, high), ...steps(run, low).reverse()];
           corners.forEach((corner, at) => ctx[at ? "lineTo" : "moveTo"](...corner));
         }
-        Object.assign(ctx, { fillStyle: pen.color(ink), strokeStyle: pen.color(ink), lineWidth: 1.5, lineJoin: "bevel" });
+        Object.assign(ctx, {
+          fillStyle: pen.color(ink),
+          strokeStyle: pen.color(ink),
+          lineWidth: 1.5,
+          lineJoin: "bevel",
+        });
         ctx[line ? "stroke" : "fill"]();
       }
     },
-    legend: (pen) => legend(pen, { ...words, marks: labelled.map(([value, label]) => [scale(value), label]) }),
+    legend: (pen) =>
+      legend(pen, { ...words, marks: labelled.map(([value, label]) => [scale(value), label]) }),
   };
 }
 
@@ -82,7 +96,10 @@ export function heartRateLane({ read, ...rest }) {
 /** A thin bar along the top of the lane, wherever the gate was open. */
 export function gateBar(points) {
   return (pen) => {
-    for (const run of runsOf(pen, points.filter((one) => one.gate_open))) {
+    for (const run of runsOf(
+      pen,
+      points.filter((one) => one.gate_open),
+    )) {
       span(pen, "muted", run[0].start, run.at(-1).end, { least: 1, height: 4 });
     }
   };
@@ -96,7 +113,9 @@ export function eventOf(alert) {
     start: seconds(alert.onset ?? alert.detected_at ?? alert.raised_at),
     end: alert.ended_at ? seconds(alert.ended_at) : Infinity,
     ink: rejected ? "muted" : alert.priority,
-    label: rejected ? "Rejected" : `${MARKS[alert.priority]} ${alert.source === "clinician" ? "Marked" : word(alert.kind)}`,
+    label: rejected
+      ? "Rejected"
+      : `${MARKS[alert.priority]} ${alert.source === "clinician" ? "Marked" : word(alert.kind)}`,
     minor: rejected || !isAboutPatient(alert),
   };
 }
@@ -107,15 +126,28 @@ export function eventLane(events, title = ["Alerts"]) {
     height: 22,
     paint(pen) {
       grid(pen);
-      for (const { start, end, ink, label, minor } of events.toSorted((one, other) => !one.minor - !other.minor)) {
+      for (const { start, end, ink, label, minor } of events.toSorted(
+        (one, other) => !one.minor - !other.minor,
+      )) {
         const until = Math.min(end, pen.knownUntil, pen.end);
-        span(pen, minor ? "raised" : ink, start, until, { least: 5, top: pen.top + (minor ? 10 : 0) });
+        span(pen, minor ? "raised" : ink, start, until, {
+          least: 5,
+          top: pen.top + (minor ? 10 : 0),
+        });
         if (minor) span(pen, ink, start, until, { least: 5, top: pen.bottom - 4 });
         // Repeated at fixed places on the paper, so that one is in view however long it lasts.
         const everyS = 420 / pen.pxPerS;
-        for (let at = start + Math.max(0, Math.floor((pen.start - start) / everyS)) * everyS; at < until; at += everyS) {
+        for (
+          let at = start + Math.max(0, Math.floor((pen.start - start) / everyS)) * everyS;
+          at < until;
+          at += everyS
+        ) {
           if ((end - at) * pen.pxPerS < label.length * 7 + 10 || at > pen.end) break;
-          text(pen, label, pen.x(at) + 6, pen.top + (minor ? 9 : 12), { ink: minor ? "ink" : `on-${ink}`, bold: true, size: 11 });
+          text(pen, label, pen.x(at) + 6, pen.top + (minor ? 9 : 12), {
+            ink: minor ? "ink" : `on-${ink}`,
+            bold: true,
+            size: 11,
+          });
         }
       }
     },
@@ -125,6 +157,9 @@ export function eventLane(events, title = ["Alerts"]) {
 
 /** The event nearest to a pointer, if one is within a finger's reach. */
 export function eventAt(events, time, secondsPerPx) {
-  const awayPx = ({ start, end, minor }) => Math.max(0, start - time, time - end) / secondsPerPx + (minor ? 8 : 0);
-  return events.filter((one) => awayPx(one) <= 12).sort((one, other) => awayPx(one) - awayPx(other))[0];
+  const awayPx = ({ start, end, minor }) =>
+    Math.max(0, start - time, time - end) / secondsPerPx + (minor ? 8 : 0);
+  return events
+    .filter((one) => awayPx(one) <= 12)
+    .sort((one, other) => awayPx(one) - awayPx(other))[0];
 }

@@ -50,7 +50,8 @@ function rowsOf(labels, { top, height }) {
   let place = 0;
   const places = labels.map((label, at) => {
     const [before, now] = [sitesOf(labels[at - 1] ?? ""), sitesOf(label)];
-    const newChain = before.length === 2 && now.length === 2 && before[1] !== now[0] && before[1] !== now[1];
+    const newChain =
+      before.length === 2 && now.length === 2 && before[1] !== now[0] && before[1] !== now[1];
     return (place += at ? 1 + (newChain ? CHAIN_GAP : 0) : 1);
   });
   const pitch = (height - SCALE_BAR_PX) / (place + 1);
@@ -68,7 +69,8 @@ export function eegLane({ segments, labels, uvPerPx, marked = [], onLayout }) {
       grid(pen);
       gaps(pen, runs, "No signal");
       labels.forEach((label, at) => {
-        const rowOf = (segment) => segment.rows[segment.labels[at] === label ? at : segment.labels.indexOf(label)];
+        const rowOf = (segment) =>
+          segment.rows[segment.labels[at] === label ? at : segment.labels.indexOf(label)];
         const negativeUp = (microvolts) => middles[at] + clamp(microvolts / uvPerPx, -reach, reach);
         stroke(pen, runs, rowOf, negativeUp, `trace-${sideOf(label)}`);
       });
@@ -81,7 +83,13 @@ export function eegLane({ segments, labels, uvPerPx, marked = [], onLayout }) {
         if (bold) box(pen, "high-soft", 0, middles[at] - size * 0.8, pen.width - 2, size * 1.6);
         if (bold) text(pen, "◆", margin - 2, middles[at], { ink: "high-ink", size: size - 2 });
         const ink = bold ? "ink" : `trace-${sideOf(label)}`;
-        text(pen, label, pen.width - margin, middles[at], { ink, size, bold, align: "right", max: pen.width - margin - 13 });
+        text(pen, label, pen.width - margin, middles[at], {
+          ink,
+          size,
+          bold,
+          align: "right",
+          max: pen.width - margin - 13,
+        });
       });
       onLayout?.(pen);
     },
@@ -106,15 +114,29 @@ export function ecgLane({ segments, beats = [], height }) {
     ...(height ? { height } : { weight: 1 }),
     paint(pen) {
       const runs = runsOf(pen, segments);
-      const [middle, pxPerUv] = [pen.top + 4 + pen.height / 2, (pen.height / 2 - 6) / reachOf(pen, runs)];
+      const [middle, pxPerUv] = [
+        pen.top + 4 + pen.height / 2,
+        Math.min(pen.height / 2 - 6, 160) / reachOf(pen, runs),
+      ];
       grid(pen);
       gaps(pen, runs, "No ECG");
-      stroke(pen, runs, (segment) => segment.rows[0], (microvolts) => middle - microvolts * pxPerUv, "heart");
+      stroke(
+        pen,
+        runs,
+        (segment) => segment.rows[0],
+        (microvolts) => middle - microvolts * pxPerUv,
+        "heart",
+      );
       for (const beat of beats) {
-        if (beat > pen.start - 1 && beat < pen.end + 1) text(pen, "▾", pen.x(beat), pen.top + 5, { ink: "heart", align: "center" });
+        if (beat > pen.start - 1 && beat < pen.end + 1)
+          text(pen, "▾", pen.x(beat), pen.top + 5, { ink: "heart", align: "center" });
       }
     },
-    legend: (pen) => text(pen, "ECG", pen.width - (isNarrow(pen) ? 4 : 10), pen.top + pen.height / 2, { ink: "heart", align: "right" }),
+    legend: (pen) =>
+      text(pen, "ECG", pen.width - (isNarrow(pen) ? 4 : 10), pen.top + pen.height / 2, {
+        ink: "heart",
+        align: "right",
+      }),
   };
 }
 
@@ -127,7 +149,8 @@ export function tileLane(tape) {
       const runs = runsOf(pen, eeg.length ? eeg : tape.segments("ecg"));
       const half = pen.height / 2 - 1;
       const pxPerUv = eeg.length ? half / 110 : -half / reachOf(pen, runs);
-      const yOf = (microvolts) => pen.top + pen.height / 2 + half * Math.tanh((microvolts * pxPerUv) / half);
+      const yOf = (microvolts) =>
+        pen.top + pen.height / 2 + half * Math.tanh((microvolts * pxPerUv) / half);
       gaps(pen, runs);
       stroke(pen, runs, (segment) => segment.rows[0], yOf, eeg.length ? "trace-none" : "heart");
     },

@@ -7,7 +7,14 @@ import { eventLane, heartRateLane, legend, linear, plotLane } from "./plots.js";
 
 export const POWER_DB = [-10, 25];
 /** From weak to strong. Lightness rises all the way, so it also reads without colour. */
-export const RAMP = [[10, 14, 38], [36, 48, 122], [24, 116, 156], [48, 178, 138], [196, 218, 78], [255, 250, 214]];
+export const RAMP = [
+  [10, 14, 38],
+  [36, 48, 122],
+  [24, 116, 156],
+  [48, 178, 138],
+  [196, 218, 78],
+  [255, 250, 214],
+];
 const BURDEN_WINDOW_S = 300;
 const SHORT = { left: "L", right: "R", unplaced: "" };
 
@@ -23,7 +30,9 @@ function shade(decibels) {
 function spectrogramLane(columns, frequencies, side, power) {
   const image = new ImageData(columns.length, frequencies.length);
   power.forEach((spectrum, x) => {
-    spectrum?.forEach((decibels, bin) => image.data.set(shade(decibels), 4 * ((frequencies.length - 1 - bin) * columns.length + x)));
+    spectrum?.forEach((decibels, bin) =>
+      image.data.set(shade(decibels), 4 * ((frequencies.length - 1 - bin) * columns.length + x)),
+    );
   });
   const bitmap = new OffscreenCanvas(image.width, image.height);
   bitmap.getContext("2d").putImageData(image, 0, 0);
@@ -33,16 +42,34 @@ function spectrogramLane(columns, frequencies, side, power) {
     paint(pen) {
       const [left, right] = [pen.x(columns[0].start), pen.x(columns.at(-1).end)];
       grid(pen);
-      gaps(pen, runsOf(pen, columns.filter(({ at }) => power[at])));
+      gaps(
+        pen,
+        runsOf(
+          pen,
+          columns.filter(({ at }) => power[at]),
+        ),
+      );
       pen.ctx.imageSmoothingEnabled = right - left < columns.length;
       pen.ctx.drawImage(bitmap, left, pen.top, right - left, pen.height);
     },
-    legend: (pen) => legend(pen, { title: [side === "unplaced" ? "Spectrum" : `${capital(side)} spectrum`, `${SHORT[side]} spec`], note: "Hz", marks }),
+    legend: (pen) =>
+      legend(pen, {
+        title: [
+          side === "unplaced" ? "Spectrum" : `${capital(side)} spectrum`,
+          `${SHORT[side]} spec`,
+        ],
+        note: "Hz",
+        marks,
+      }),
   };
 }
 
 function aeegLane(points, side, { aeeg_lower_uv: lower, aeeg_upper_uv: upper }) {
-  const [low, high, ink] = [({ at }) => lower[at], ({ at }) => upper[at], `trace-${side === "unplaced" ? "none" : side}`];
+  const [low, high, ink] = [
+    ({ at }) => lower[at],
+    ({ at }) => upper[at],
+    `trace-${side === "unplaced" ? "none" : side}`,
+  ];
   return plotLane({
     title: [side === "unplaced" ? "aEEG" : `${capital(side)} aEEG`, `${SHORT[side]} aEEG`],
     note: "µV",
@@ -51,7 +78,10 @@ function aeegLane(points, side, { aeeg_lower_uv: lower, aeeg_upper_uv: upper }) 
     known: (one) => low(one) != null,
     scale: semilog,
     marks: [0, 10, 100],
-    layers: [{ ink, low, high }, { ink, line: high }],
+    layers: [
+      { ink, low, high },
+      { ink, line: high },
+    ],
   });
 }
 
@@ -74,7 +104,10 @@ function asymmetryLane(points, values) {
 
 function burdenLane(points, { seizure_share: seizing, monitored_share: monitored, step_s: stepS }) {
   const width = Math.max(1, Math.round(BURDEN_WINDOW_S / stepS));
-  const burden = seizing.map((_, at) => seizing.slice(Math.max(0, at + 1 - width), at + 1).reduce((sum, one) => sum + one) / width);
+  const burden = seizing.map(
+    (_, at) =>
+      seizing.slice(Math.max(0, at + 1 - width), at + 1).reduce((sum, one) => sum + one) / width,
+  );
   const high = ({ at }) => burden[at];
   return plotLane({
     title: ["Seizure burden", "Burden"],
@@ -84,13 +117,20 @@ function burdenLane(points, { seizure_share: seizing, monitored_share: monitored
     known: ({ at }) => monitored[at] > 0 || seizing[at] > 0,
     scale: linear(0, 1),
     marks: [0, [0.5, "50"], [1, "100"]],
-    layers: [{ ink: "belief-soft", low: () => 0, high }, { ink: "belief", line: high }],
+    layers: [
+      { ink: "belief-soft", low: () => 0, high },
+      { ink: "belief", line: high },
+    ],
   });
 }
 
 export function columnsOf(trends) {
   const first = seconds(trends.start);
-  return trends.monitored_share.map((_, at) => ({ at, start: first + at * trends.step_s, end: first + (at + 1) * trends.step_s }));
+  return trends.monitored_share.map((_, at) => ({
+    at,
+    start: first + at * trends.step_s,
+    end: first + (at + 1) * trends.step_s,
+  }));
 }
 
 export function showTrends(chart, trends, events) {
@@ -98,10 +138,13 @@ export function showTrends(chart, trends, events) {
   const has = (values) => values.some((value) => value != null);
   const lanes = [
     eventLane(events),
-    ...sides.map(([side, one]) => spectrogramLane(points, trends.frequencies_hz, side, one.power_db)),
+    ...sides.map(([side, one]) =>
+      spectrogramLane(points, trends.frequencies_hz, side, one.power_db),
+    ),
     ...sides.map(([side, one]) => aeegLane(points, side, one)),
     has(trends.asymmetry) && asymmetryLane(points, trends.asymmetry),
-    has(trends.heart_rate_bpm) && heartRateLane({ size: { weight: 2 }, points, read: ({ at }) => trends.heart_rate_bpm[at] }),
+    has(trends.heart_rate_bpm) &&
+      heartRateLane({ size: { weight: 2 }, points, read: ({ at }) => trends.heart_rate_bpm[at] }),
     burdenLane(points, trends),
     axisLane(),
   ];

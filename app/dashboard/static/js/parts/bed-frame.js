@@ -7,7 +7,14 @@ import { count, dayAndClock, duration, percent } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
 import { ward } from "../core/ward.js";
 import { patientOf, word } from "../core/words.js";
-import { pauseButton, priorityMark, showErrorIn, simulatedTag, stateBadge, verdictTag } from "./badges.js";
+import {
+  pauseButton,
+  priorityMark,
+  showErrorIn,
+  simulatedTag,
+  stateBadge,
+  verdictTag,
+} from "./badges.js";
 import { vitals } from "./vitals.js";
 
 const LISTED = 12;
@@ -16,12 +23,17 @@ const KEPT = 1000;
 /** All that a clinician should know about how far this bed can be trusted. */
 function noticesOf(bed) {
   return [
-    ...Object.entries(bed.quality.faults).map(([label, fault]) => `${label}: ${word(fault).toLowerCase()}`),
+    ...Object.entries(bed.quality.faults).map(
+      ([label, fault]) => `${label}: ${word(fault).toLowerCase()}`,
+    ),
     bed.suppressed && "The EEG is suppressed",
     bed.clocks_disagree && "The signal's clock differs from the server's",
     bed.lag_s >= 1 && `The analysis is ${duration(bed.lag_s)} behind`,
     bed.settings.sensitivity !== "normal" && `Sensitivity is set ${bed.settings.sensitivity}`,
-    ...bed.streams.flatMap(({ name, state, warnings }) => [state !== "live" && `Stream ${name}: ${state}`, ...warnings]),
+    ...bed.streams.flatMap(({ name, state, warnings }) => [
+      state !== "live" && `Stream ${name}: ${state}`,
+      ...warnings,
+    ]),
   ].filter(Boolean);
 }
 
@@ -30,13 +42,21 @@ function followAlerts(signal, name, onChange, onError) {
   let [admission, alerts] = [undefined, new Map()];
   const take = (some) => {
     for (const one of some) {
-      if (one.admission_id === admission && !(alerts.get(one.id)?.revision > one.revision)) alerts.set(one.id, one);
+      if (one.admission_id === admission && !(alerts.get(one.id)?.revision > one.revision))
+        alerts.set(one.id, one);
     }
-    const newest = [...alerts.values()].sort((one, other) => Date.parse(other.raised_at) - Date.parse(one.raised_at)).slice(0, KEPT);
+    const newest = [...alerts.values()]
+      .sort((one, other) => Date.parse(other.raised_at) - Date.parse(one.raised_at))
+      .slice(0, KEPT);
     alerts = new Map(newest.map((one) => [one.id, one]));
     onChange(newest);
   };
-  const load = () => admission && get(`v1/alerts${query({ admission_id: admission, limit: KEPT })}`, signal).then((page) => take(page.alerts), onError);
+  const load = () =>
+    admission &&
+    get(`v1/alerts${query({ admission_id: admission, limit: KEPT })}`, signal).then(
+      (page) => take(page.alerts),
+      onError,
+    );
   const check = () => {
     const now = ward.beds.get(name)?.admission_id ?? null;
     if (now === admission) return;
@@ -51,20 +71,55 @@ function followAlerts(signal, name, onChange, onError) {
 }
 
 function frame(signal, name, tab, content) {
-  const [state, pause, figures, simulated] = [stateBadge(), pauseButton(name, "Pause alarms"), vitals(), simulatedTag(false)];
-  const [patient, burden, notices, listed, report] = [h("span.muted"), h("p.muted.small"), h("ul.notices"), h("ul.list"), h("a", "Report")];
-  const link = (view, words) => h("a", { href: `#/${view}/${encodeURIComponent(name)}`, "aria-current": view === tab && "page" }, words);
+  const [state, pause, figures, simulated] = [
+    stateBadge(),
+    pauseButton(name, "Pause alarms"),
+    vitals(),
+    simulatedTag(false),
+  ];
+  const [patient, burden, notices, listed, report] = [
+    h("span.muted"),
+    h("p.muted.small"),
+    h("ul.notices"),
+    h("ul.list"),
+    h("a", "Report"),
+  ];
+  const link = (view, words) =>
+    h(
+      "a",
+      { href: `#/${view}/${encodeURIComponent(name)}`, "aria-current": view === tab && "page" },
+      words,
+    );
   const missing = h("p.error", { hidden: true }, "There is no such bed on this ward.");
   const element = h(
     "div.bed",
     h(
       "header.toolbar",
-      h("h1", name), simulated, state.element, patient,
-      h("nav.tabs", { "aria-label": "This bed" }, link("bed", "Live"), link("trends", "Trends"), report, link("setup", "Set-up")),
-      h("div.tools", content.controls, pause.element, h("button.acts", { onclick: () => markSeizure(name) }, "Mark seizure ", h("kbd", "M"))),
+      h("h1", name),
+      simulated,
+      state.element,
+      patient,
+      h(
+        "nav.tabs",
+        { "aria-label": "This bed" },
+        link("bed", "Live"),
+        link("trends", "Trends"),
+        report,
+        link("setup", "Set-up"),
+      ),
+      h(
+        "div.tools",
+        content.controls,
+        pause.element,
+        h("button.acts", { onclick: () => markSeizure(name) }, "Mark seizure ", h("kbd", "M")),
+      ),
     ),
     h("div.stage", missing, content.element),
-    h("aside", h("section.card", figures.element, burden, notices), h("section.card.flush", h("h2", "Alerts of this stay"), listed)),
+    h(
+      "aside",
+      h("section.card", figures.element, burden, notices),
+      h("section.card.flush", h("h2", "Alerts of this stay"), listed),
+    ),
   );
 
   function update() {
@@ -78,30 +133,65 @@ function frame(signal, name, tab, content) {
     report.hidden = !bed.admission_id;
     report.href = path`#/report/${bed.admission_id}`;
     setText(patient, patientOf(bed.admission));
-    setText(burden, windowS ? `${count(seizures, "seizure")} in the last ${duration(windowS)}; ${percent(seen)} of it had usable EEG.` : "");
-    if (notices.textContent !== said.join("")) fill(notices, said.map((one) => h("li", one)));
+    setText(
+      burden,
+      windowS
+        ? `${count(seizures, "seizure")} in the last ${duration(windowS)}; ${percent(seen)} of it had usable EEG.`
+        : "",
+    );
+    if (notices.textContent !== said.join(""))
+      fill(
+        notices,
+        said.map((one) => h("li", one)),
+      );
   }
 
   function list(alerts) {
-    const row = (one) => h("a", { href: path`#/review/${one.id}` }, priorityMark(one), h("span.grow", h("strong", word(one.kind)), h("small", dayAndClock(one.onset ?? one.raised_at))), verdictTag(one));
-    fill(listed, alerts.length ? alerts.slice(0, LISTED).map((one) => h("li", row(one))) : h("li.none", "None so far."));
+    const row = (one) =>
+      h(
+        "a",
+        { href: path`#/review/${one.id}` },
+        priorityMark(one),
+        h(
+          "span.grow",
+          h("strong", word(one.kind)),
+          h("small", dayAndClock(one.onset ?? one.raised_at)),
+        ),
+        verdictTag(one),
+      );
+    fill(
+      listed,
+      alerts.length
+        ? alerts.slice(0, LISTED).map((one) => h("li", row(one)))
+        : h("li.none", "None so far."),
+    );
     content.onAlerts(alerts);
   }
 
   ward.on("change", signal, update);
   followAlerts(signal, name, list, showErrorIn(listed));
   bindKeys(signal, [
-    { keys: ["a"], help: "Acknowledge this bed's alarm", run: () => acknowledge(unansweredOf(name)) },
+    {
+      keys: ["a"],
+      help: "Acknowledge this bed's alarm",
+      run: () => acknowledge(unansweredOf(name)),
+    },
     { keys: ["p"], help: "Pause this bed, or end its pause", run: () => togglePause(name) },
     { keys: ["m"], help: "Mark a seizure in the last ten seconds", run: () => markSeizure(name) },
-    { keys: ["t"], help: "Trends or live", run: () => link(tab === "bed" ? "trends" : "bed").click() },
+    {
+      keys: ["t"],
+      help: "Trends or live",
+      run: () => link(tab === "bed" ? "trends" : "bed").click(),
+    },
     { keys: ["Escape"], help: "Back to the ward", run: () => (location.hash = "#/") },
   ]);
   update();
   return element;
 }
 
-/** A view of one bed. `makeContent(signal, name)` gives `{ element, controls, onAlerts(alerts) }`. */
+/**
+ * A view of one bed. `makeContent(signal, name)` gives `{ element, controls, onAlerts(alerts) }`.
+ */
 export const bedFrame = (tab, makeContent) => (signal) => {
   const [element, nextSignal] = [h("div.fills"), renewable(signal)];
   return {

@@ -29,8 +29,15 @@ function flagLane(flags, { onset, end }) {
 
 /** The whole clip as the size of its signal, with the page that is shown. */
 function overviewLane(clip, { onset, end }, pageOf) {
-  const size = (rows) => rows.reduce((sum, row) => sum + (row.reduce((all, one) => all + Math.abs(one), 0) / row.length || 0), 0);
-  const bars = (clip.eeg.length ? clip.eeg : clip.ecg).map((one) => ({ ...one, size: size(one.rows) }));
+  const size = (rows) =>
+    rows.reduce(
+      (sum, row) => sum + (row.reduce((all, one) => all + Math.abs(one), 0) / row.length || 0),
+      0,
+    );
+  const bars = (clip.eeg.length ? clip.eeg : clip.ecg).map((one) => ({
+    ...one,
+    size: size(one.rows),
+  }));
   const largest = Math.max(1, ...bars.map((one) => one.size));
   return {
     weight: 1,
@@ -55,8 +62,15 @@ function overviewLane(clip, { onset, end }, pageOf) {
  * of a recording. `below` are more lanes, and `timeLabel` writes the axis.
  */
 export function clipViewer({ signal, url, event, relative, below = [], timeLabel, tools }) {
-  const flags = [[event.onset, "Onset"], [event.detected, "Alarm"], [event.end, "End"]].filter(([time]) => time != null).sort((one, other) => one[0] - other[0]);
-  const over = (pen) => flags.forEach(([time]) => box(pen, "high-ink", Math.round(pen.x(time)), 0, 1, pen.height - 22));
+  const flags = [
+    [event.onset, "Onset"],
+    [event.detected, "Alarm"],
+    [event.end, "End"],
+  ]
+    .filter(([time]) => time != null)
+    .sort((one, other) => one[0] - other[0]);
+  const over = (pen) =>
+    flags.forEach(([time]) => box(pen, "high-ink", Math.round(pen.x(time)), 0, 1, pen.height - 22));
   const page = reader({ signal, label: "Clip", over, onChange: () => turnTo(start) });
   const overview = new Chart({ signal, label: "The whole clip; click to go there" });
   const stage = h("div.stage", h("p.none", "Loading the clip…"));
@@ -65,7 +79,11 @@ export function clipViewer({ signal, url, event, relative, below = [], timeLabel
   function turnTo(time) {
     if (!clip) return;
     start = clamp(time, clip.start, Math.max(clip.start, clip.end - page.pageS()));
-    page.show({ ...clip, marked: event.channels, below: [...below, flagLane(flags, event), axisLane(timeLabel)] });
+    page.show({
+      ...clip,
+      marked: event.channels,
+      below: [...below, flagLane(flags, event), axisLane(timeLabel)],
+    });
     page.chart.moveTo(start + page.pageS());
     overview.show([whole], clip.end - clip.start).moveTo(clip.end);
   }
@@ -76,7 +94,12 @@ export function clipViewer({ signal, url, event, relative, below = [], timeLabel
   overview.element.classList.add("overview", "clickable");
   for (const type of ["pointerdown", "pointermove"]) overview.onPointer(type, drag);
   bindKeys(signal, [
-    { keys: ["ArrowLeft", "ArrowRight"], help: "Half a page back or on", run: (key) => turn(key === "ArrowLeft" ? -0.5 : 0.5), repeats: true },
+    {
+      keys: ["ArrowLeft", "ArrowRight"],
+      help: "Half a page back or on",
+      run: (key) => turn(key === "ArrowLeft" ? -0.5 : 0.5),
+      repeats: true,
+    },
     { keys: ["o"], help: "Back to the onset", run: toOnset },
   ]);
   loadClip(url, signal, relative ? event.onset : undefined)
@@ -93,5 +116,14 @@ export function clipViewer({ signal, url, event, relative, below = [], timeLabel
     h("button", { onclick: toOnset }, "Onset"),
     h("button", { "aria-label": "Page on", onclick: () => turn(1) }, "→"),
   );
-  return h("section.clip", h("div.toolbar", pager, page.controls, h("div.tools", h("a.button", { href: url, download: "" }, "Download EDF"), tools)), stage);
+  return h(
+    "section.clip",
+    h(
+      "div.toolbar",
+      pager,
+      page.controls,
+      h("div.tools", h("a.button", { href: url, download: "" }, "Download EDF"), tools),
+    ),
+    stage,
+  );
 }

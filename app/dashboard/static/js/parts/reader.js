@@ -13,7 +13,11 @@ const PAGES_S = [5, 10, 15, 20, 30, 60];
 const BARS_UV = [10, 20, 50, 100, 200, 500, 1000];
 
 function setting(name, words, choices, unit, usual, onChange) {
-  const menu = select({ onchange: () => changed() }, choices.map((one) => [one, `${one} ${unit}`]), recall(name, choices, usual));
+  const menu = select(
+    { onchange: () => changed() },
+    choices.map((one) => [one, `${one} ${unit}`]),
+    recall(name, choices, usual),
+  );
   const changed = () => (remember(name, menu.value), onChange());
   return {
     element: h("label.setting", words, menu),
@@ -39,13 +43,25 @@ export function reader({ signal, label, slackS, over, onChange }) {
     const uvPerPx = gain.value() / PX_PER_MM;
     const microvolts = BARS_UV.find((one) => one / uvPerPx >= 18);
     const height = microvolts / uvPerPx;
-    Object.assign(bar.style, { top: `${bottom - height - 4}px`, height: `${height}px`, width: `${pxPerS}px` });
+    Object.assign(bar.style, {
+      top: `${bottom - height - 4}px`,
+      height: `${height}px`,
+      width: `${pxPerS}px`,
+    });
     setText(barUv, `−${microvolts} µV`);
   }
 
   bindKeys(signal, [
-    { keys: ["+", "=", "-"], help: "Larger or smaller traces", run: (key) => gain.step(key === "-" ? 1 : -1) },
-    { keys: ["[", "]"], help: "Shorter or longer page", run: (key) => page.step(key === "[" ? -1 : 1) },
+    {
+      keys: ["+", "=", "-"],
+      help: "Larger or smaller traces",
+      run: (key) => gain.step(key === "-" ? 1 : -1),
+    },
+    {
+      keys: ["[", "]"],
+      help: "Shorter or longer page",
+      run: (key) => page.step(key === "[" ? -1 : 1),
+    },
   ]);
   return {
     chart,
@@ -57,7 +73,14 @@ export function reader({ signal, label, slackS, over, onChange }) {
       const hasEeg = labels.length > 0 || !ecg.length;
       bar.hidden = !labels.length;
       const lanes = [
-        hasEeg && eegLane({ segments: eeg, labels, marked, uvPerPx: gain.value() / PX_PER_MM, onLayout: placeBar }),
+        hasEeg &&
+          eegLane({
+            segments: eeg,
+            labels,
+            marked,
+            uvPerPx: gain.value() / PX_PER_MM,
+            onLayout: placeBar,
+          }),
         ecg.length > 0 && ecgLane({ segments: ecg, beats, height: hasEeg && 54 }),
         ...below,
       ];

@@ -12,10 +12,21 @@ import { clipViewer } from "./clip-viewer.js";
 import { beliefCard, cardiacCard, channelsCard } from "./evidence.js";
 
 const COLUMNS = 1500;
-const EXPORTS = { tsv: "Events, TSV", edf: "Events, EDF+", csv: "Timeline, CSV", json: "JSON", png: "Plot" };
-const VERDICTS = { no_seizure: "No seizure found", undetermined: "Undetermined: too little usable EEG" };
+const EXPORTS = {
+  tsv: "Events, TSV",
+  edf: "Events, EDF+",
+  csv: "Timeline, CSV",
+  json: "JSON",
+  png: "Plot",
+};
+const VERDICTS = {
+  no_seizure: "No seizure found",
+  undetermined: "Undetermined: too little usable EEG",
+};
 
-/** Points of `stepS` seconds. Each keeps its highest belief, so that no seizure is averaged away. */
+/**
+ * Points of `stepS` seconds. Each keeps its highest belief, so that no seizure is averaged away.
+ */
 function pointsOf(timeline, stepS, from = -Infinity, to = Infinity) {
   const points = [];
   timeline.time_s.forEach((time, at) => {
@@ -30,17 +41,45 @@ function pointsOf(timeline, stepS, from = -Infinity, to = Infinity) {
   return points;
 }
 
-const fusedLane = (points, size) => beliefLane({ title: ["Belief"], note: "▀ gate open", size, points, read: (one) => one, behind: gateBar(points) });
+const fusedLane = (points, size) =>
+  beliefLane({
+    title: ["Belief"],
+    note: "▀ gate open",
+    size,
+    points,
+    read: (one) => one,
+    behind: gateBar(points),
+  });
 
 function timelineChart(signal, { timeline, duration_s: lengthS, events }, choose) {
   const chart = new Chart({ signal, label: "Belief over the whole recording" });
   const points = pointsOf(timeline, Math.ceil(lengthS / COLUMNS) || 1);
-  const marks = events.map((one, at) => ({ at, start: one.onset_s, end: one.end_s, ink: "high", label: `Seizure ${at + 1}` }));
-  const heart = points.some((one) => one.heart_rate_bpm) && heartRateLane({ size: { weight: 2 }, points, read: (one) => one.heart_rate_bpm });
+  const marks = events.map((one, at) => ({
+    at,
+    start: one.onset_s,
+    end: one.end_s,
+    ink: "high",
+    label: `Seizure ${at + 1}`,
+  }));
+  const heart =
+    points.some((one) => one.heart_rate_bpm) &&
+    heartRateLane({ size: { weight: 2 }, points, read: (one) => one.heart_rate_bpm });
   chart.element.classList.add("timeline");
-  chart.show([eventLane(marks, ["Events"]), fusedLane(points, { weight: 3 }), heart, axisLane(stopwatch)].filter(Boolean), lengthS || 1).moveTo(lengthS || 1);
+  chart
+    .show(
+      [
+        eventLane(marks, ["Events"]),
+        fusedLane(points, { weight: 3 }),
+        heart,
+        axisLane(stopwatch),
+      ].filter(Boolean),
+      lengthS || 1,
+    )
+    .moveTo(lengthS || 1);
   chart.onPointer("click", (time, scale) => choose(eventAt(marks, time, scale)?.at));
-  chart.onPointer("pointermove", (time, scale) => chart.element.classList.toggle("clickable", Boolean(eventAt(marks, time, scale))));
+  chart.onPointer("pointermove", (time, scale) =>
+    chart.element.classList.toggle("clickable", Boolean(eventAt(marks, time, scale))),
+  );
   return chart.element;
 }
 
@@ -48,33 +87,102 @@ export function scoreResult(signal, url, job, result, tools) {
   const { verdict, events, channels, warnings } = result;
   const [clip, evidence, nextSignal] = [h("div.clip-place"), h("div.contents"), renewable(signal)];
   const buttons = events.map((one, at) =>
-    h("button", { onclick: () => choose(at) }, `${at + 1} · at ${stopwatch(one.onset_s)} · ${duration(one.end_s - one.onset_s)}${one.end_reason === "resolved" ? "" : " or more"}`));
+    h(
+      "button",
+      { onclick: () => choose(at) },
+      `Seizure ${at + 1} · ${stopwatch(one.onset_s)} · ${duration(one.end_s - one.onset_s)}${one.end_reason === "resolved" ? "" : " or more"}`,
+    ),
+  );
   let chosen = null;
 
   function choose(at) {
     if (!events[at] || at === chosen) return;
     const [one, life] = [events[(chosen = at)], nextSignal()];
-    const event = { onset: one.onset_s, detected: one.detected_s, end: one.end_s, channels: one.channels };
-    const below = [fusedLane(pointsOf(result.timeline, 1, one.onset_s - 120, one.end_s + 120), { height: 36 })];
+    const event = {
+      onset: one.onset_s,
+      detected: one.detected_s,
+      end: one.end_s,
+      channels: one.channels,
+    };
+    const below = [
+      fusedLane(pointsOf(result.timeline, 1, one.onset_s - 120, one.end_s + 120), { height: 36 }),
+    ];
     buttons.forEach((button, other) => (button.ariaPressed = other === at));
-    fill(clip, at < job.clips ? clipViewer({ signal: life, url: `${url}/events/${at}/clip.edf`, event, relative: true, below, timeLabel: stopwatch }) : h("p.none", `Only the first ${job.clips} events have a clip.`));
+    fill(
+      clip,
+      at < job.clips
+        ? clipViewer({
+            signal: life,
+            url: `${url}/events/${at}/clip.edf`,
+            event,
+            relative: true,
+            below,
+            timeLabel: stopwatch,
+          })
+        : h("p.none", `Only the first ${job.clips} events have a clip.`),
+    );
     fill(evidence, beliefCard(one), channelsCard(one), cardiacCard(one));
   }
 
-  bindKeys(signal, [{ keys: ["j", "k"], help: "Next or previous event", run: (key) => choose(clamp(chosen + (key === "j" ? 1 : -1), 0, events.length - 1)) }]);
+  bindKeys(signal, [
+    {
+      keys: ["j", "k"],
+      help: "Next or previous event",
+      run: (key) => choose(clamp(chosen + (key === "j" ? 1 : -1), 0, events.length - 1)),
+    },
+  ]);
   choose(0);
   const used = channels.filter((one) => one.used).length;
-  const understood = table(["Channel", "Kind", "Hz", "Unit"], channels.map((one) => [one.label, one.used ? word(one.kind) : "Left out", number(one.rate_hz), one.unit]));
+  const understood = table(
+    ["Channel", "Kind", "Hz", "Unit"],
+    channels.map((one) => [
+      one.label,
+      one.used ? word(one.kind) : "Left out",
+      number(one.rate_hz),
+      one.unit,
+    ]),
+  );
   return h(
     "article.detail",
-    h("header.toolbar",
-      h("h1.verdict.large", { "data-verdict": verdict }, VERDICTS[verdict] ?? `${count(events.length, "seizure")} found`),
-      h("span.muted", `${job.name} · ${duration(result.duration_s)}, of which ${duration(result.analysed_s)} usable EEG`),
-      h("div.tools", Object.entries(EXPORTS).map(([format, words]) => h("a.button", { href: `${url}/result?format=${format}`, download: "" }, words)), tools)),
-    h("div.reading",
-      warnings.length > 0 && h("ul.notices.card", warnings.map((one) => h("li", one))),
+    h(
+      "header.toolbar",
+      h(
+        "h1.verdict.large",
+        { "data-verdict": verdict },
+        VERDICTS[verdict] ?? `${count(events.length, "seizure")} found`,
+      ),
+      h(
+        "span.muted",
+        `${job.name} · ${duration(result.duration_s)}, of which ${duration(result.analysed_s)} usable EEG`,
+      ),
+      h(
+        "div.tools",
+        Object.entries(EXPORTS).map(([format, words]) =>
+          h("a.button", { href: `${url}/result?format=${format}`, download: "" }, words),
+        ),
+        tools,
+      ),
+    ),
+    h(
+      "div.reading",
+      warnings.length > 0 &&
+        h(
+          "ul.notices.card",
+          warnings.map((one) => h("li", one)),
+        ),
       h("div.stage.fixed", timelineChart(signal, result, choose)),
-      events.length > 0 && [h("div.toolbar", { role: "group", "aria-label": "Events" }, buttons), clip]),
-    h("div.cards", evidence, card(`${used} of ${count(channels.length, "channel")} used`, h("details", { open: !events.length }, h("summary", "As they were understood"), understood))),
+      events.length > 0 && [
+        h("div.toolbar", { role: "group", "aria-label": "Events" }, buttons),
+        clip,
+      ],
+    ),
+    h(
+      "div.cards",
+      evidence,
+      card(
+        `${used} of ${count(channels.length, "channel")} used`,
+        h("details", { open: !events.length }, h("summary", "As they were understood"), understood),
+      ),
+    ),
   );
 }

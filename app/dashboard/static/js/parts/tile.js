@@ -15,14 +15,38 @@ const SPAN_S = 8;
 
 export function tile({ bed: name }) {
   const life = new AbortController();
-  const chart = new Chart({ signal: life.signal, label: "The last seconds of one channel", slackS: 1.5 });
-  const [state, pause, figures, simulated] = [stateBadge(), pauseButton(name), vitals(), simulatedTag()];
-  const [mark, title, time, channel] = [h("span.mark"), h("strong"), h("span.time"), h("span.channel")];
-  const answer = h("button.answer.acts", { "aria-label": "Acknowledge", onclick: () => acknowledge(unansweredOf(name)) }, h("span", "Ack"), h("span.roomy", "nowledge"));
+  const chart = new Chart({
+    signal: life.signal,
+    label: "The last seconds of one channel",
+    slackS: 1.5,
+  });
+  const [state, pause, figures, simulated] = [
+    stateBadge(),
+    pauseButton(name),
+    vitals(),
+    simulatedTag(),
+  ];
+  const [mark, title, time, channel] = [
+    h("span.mark"),
+    h("strong"),
+    h("span.time"),
+    h("span.channel"),
+  ];
+  const answer = h(
+    "button.answer.acts",
+    { "aria-label": "Acknowledge", onclick: () => acknowledge(unansweredOf(name)) },
+    h("span", "Ack"),
+    h("span.roomy", "nowledge"),
+  );
   const element = h(
     "article.tile",
     { "data-bed": name },
-    h("header", h("h2", h("a", { href: path`#/bed/${name}`, title: name }, name)), simulated, state.element),
+    h(
+      "header",
+      h("h2", h("a", { href: path`#/bed/${name}`, title: name }, name)),
+      simulated,
+      state.element,
+    ),
     h("div.status", mark, title, time, answer, pause.element),
     h("div.trace", chart.element, channel),
     figures.element,
@@ -34,9 +58,19 @@ export function tile({ bed: name }) {
     update(bed) {
       const alerts = ward.alertsOf(name);
       const [alert] = alerts;
-      setData(element, { state: bed.state, priority: alert?.priority, unanswered: Boolean(alert && isUnanswered(alert)), sounding: alert?.sounding });
+      setData(element, {
+        state: bed.state,
+        priority: alert?.priority,
+        unanswered: Boolean(alert && isUnanswered(alert)),
+        sounding: alert?.sounding,
+      });
       setText(mark, MARKS[alert?.priority] ?? "");
-      setText(title, alert ? `${titleOf(alert)}${alerts.length > 1 ? ` +${alerts.length - 1}` : ""}` : quietWords(bed));
+      setText(
+        title,
+        alert
+          ? `${titleOf(alert)}${alerts.length > 1 ? ` +${alerts.length - 1}` : ""}`
+          : quietWords(bed),
+      );
       setText(time, alert ? stopwatch(ward.durationOf(alert)) : "");
       simulated.hidden = !bed.simulated;
       answer.hidden = !alerts.some(isUnanswered);
@@ -46,8 +80,7 @@ export function tile({ bed: name }) {
       const tape = ward.tapes.get(name);
       if (!tape) return;
       if (drawn !== tape.version) {
-        const newest = tape.frames.at(-1);
-        setText(channel, (newest?.eeg_traces ?? newest?.ecg_traces)?.labels[0] ?? "");
+        setText(channel, channelOf(tape));
         chart.show([tileLane(tape)], SPAN_S);
         drawn = tape.version;
       }
@@ -60,4 +93,11 @@ function quietWords({ state, suppressed }) {
   if (suppressed) return "EEG suppressed";
   if (state === "warming_up") return "Not ready yet";
   return state === "monitoring" || state === "degraded" ? "No alarm" : "Not monitored";
+}
+
+/** During a seizure the service sends whichever channel leads in each second. */
+function channelOf({ frames }) {
+  const traces = frames.slice(-SPAN_S - 2).map((one) => one.eeg_traces ?? one.ecg_traces);
+  const labels = new Set(traces.filter(Boolean).map((one) => one.labels[0]));
+  return labels.size > 1 ? "Leading channel" : ([...labels][0] ?? "");
 }

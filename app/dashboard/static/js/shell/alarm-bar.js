@@ -18,15 +18,25 @@ function detailOf(alert) {
     alert.simulated && "Simulated",
     alert.acknowledged_at && `Acknowledged by ${alert.acknowledged_by}`,
     alert.silenced_until && "Paused",
-    alert.escalation > 0 && isUnanswered(alert) && `Unanswered for ${stopwatch(ward.now - Date.parse(alert.raised_at) / 1000)}`,
+    alert.escalation > 0 &&
+      isUnanswered(alert) &&
+      `Unanswered for ${stopwatch(ward.now - Date.parse(alert.raised_at) / 1000)}`,
     !alert.saved && "Not saved yet",
   ];
-  const about = alert.kind === "seizure" && alert.channels.length ? alert.channels.slice(0, 4).join(", ") : alert.message;
+  const about =
+    alert.kind === "seizure" && alert.channels.length
+      ? alert.channels.slice(0, 4).join(", ")
+      : alert.message;
   return [...notes, about].filter(Boolean).join(" · ");
 }
 
 function card(alert) {
-  const [mark, title, time, detail] = [h("span.mark", { role: "img" }), h("span"), h("span.time"), h("span.detail")];
+  const [mark, title, time, detail] = [
+    h("span.mark", { role: "img" }),
+    h("span"),
+    h("span.time"),
+    h("span.detail"),
+  ];
   const answer = h("button.answer.acts", { onclick: () => acknowledge(alert) }, "Acknowledge");
   const pause = alert.bed && pauseButton(alert.bed);
   const link = h("a", h("span.headline", h("strong", alert.bed ?? "Service"), title, time), detail);
@@ -34,7 +44,11 @@ function card(alert) {
   return {
     element,
     update(now) {
-      setData(element, { priority: now.priority, unanswered: isUnanswered(now), sounding: now.sounding });
+      setData(element, {
+        priority: now.priority,
+        unanswered: isUnanswered(now),
+        sounding: now.sounding,
+      });
       setText(mark, MARKS[now.priority]);
       setText(title, titleOf(now));
       setText(time, stopwatch(ward.durationOf(now)));
@@ -65,11 +79,20 @@ export function startAlarmBar() {
     more.hidden = alerts.length <= room;
     more.ariaExpanded = unfolded;
     setData(more, { priority: unfolded ? "" : waiting[room]?.priority });
-    setText(more, unfolded ? "Show fewer" : `${alerts.length - room} more${waiting.length > room ? "" : ", acknowledged"}`);
+    setText(
+      more,
+      unfolded
+        ? "Show fewer"
+        : `${alerts.length - room} more${waiting.length > room ? "" : ", acknowledged"}`,
+    );
     calm.hidden = alerts.length > 0;
     setText(calm, summary());
     const fresh = waiting.filter((one) => !announced.has(one.id));
-    if (fresh.length) fill(document.getElementById("announcer"), fresh.map((one) => h("p", `${word(one.kind)}, ${one.bed ?? "service"}`)));
+    if (fresh.length)
+      fill(
+        document.getElementById("announcer"),
+        fresh.map((one) => h("p", `${word(one.kind)}, ${one.bed ?? "service"}`)),
+      );
     announced = new Set(waiting.map((one) => one.id));
   }
 

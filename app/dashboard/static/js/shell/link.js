@@ -13,8 +13,21 @@ export function startLinkWatch() {
   const cover = document.getElementById("link-lost");
   const detail = h("p");
   let silentUntil = 0;
-  const silence = h("button", { onclick: () => (silentUntil = performance.now() + SILENCE_MS) }, "Silence for 2 minutes");
-  fill(cover, h("div.link-notice", h("h1", { role: "alert" }, "No link to the service"), h("p.lead", "This screen shows no new alarms. Check the patients."), detail, silence));
+  const silence = h(
+    "button",
+    { onclick: () => (silentUntil = performance.now() + SILENCE_MS) },
+    "Silence for 2 minutes",
+  );
+  fill(
+    cover,
+    h(
+      "div.link-notice",
+      h("h1", { role: "alert" }, "No link to the service"),
+      h("p.lead", "This screen shows no new alarms. Check the patients."),
+      detail,
+      silence,
+    ),
+  );
 
   function check() {
     const lost = ward.lost && Boolean(session.name || !document.querySelector("dialog.sign-in"));
@@ -23,9 +36,15 @@ export function startLinkWatch() {
     if (!lost) silentUntil = 0;
     silence.disabled = performance.now() < silentUntil;
     const since = clock(Math.round(ward.now - ward.silentS));
-    if (lost) setText(detail, `${ward.refusal && `${sentence(ward.refusal)} `}Last heard at ${since}. Reconnecting by itself.`);
+    if (lost)
+      setText(
+        detail,
+        `${ward.refusal && `${sentence(ward.refusal)} `}Last heard at ${since}. Reconnecting by itself.`,
+      );
 
-    const tones = ward.alerts.filter((one) => one.sounding).map((one) => (one.priority === "high" && one.escalation ? "escalated" : one.priority));
+    const tones = ward.alerts
+      .filter((one) => one.sounding)
+      .map((one) => (one.priority === "high" && one.escalation ? "escalated" : one.priority));
     sound(silence.disabled ? [] : [...tones, lost && "medium"]);
 
     const first = ward.alerts.find(isUnanswered);

@@ -31,7 +31,10 @@ function decoded(text = "") {
 }
 
 export function startRouter() {
-  const [main, links] = [document.getElementById("view"), [...document.querySelectorAll(".top nav a")]];
+  const [main, links] = [
+    document.getElementById("view"),
+    [...document.querySelectorAll(".top nav a")],
+  ];
   const nextSignal = renewable();
   let current = {};
 
@@ -47,7 +50,13 @@ export function startRouter() {
     for (const link of links) link.ariaCurrent = link.hash === section ? "page" : null;
   }
 
-  bindKeys(null, [{ keys: ["1", "2", "3", "4"], help: "Ward, review, upload, set-up", run: (key) => links[key - 1].click() }]);
+  bindKeys(null, [
+    {
+      keys: ["1", "2", "3", "4"],
+      help: "Ward, review, upload, set-up",
+      run: (key) => links[key - 1].click(),
+    },
+  ]);
   addEventListener("hashchange", route);
   route();
 }

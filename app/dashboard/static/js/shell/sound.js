@@ -23,7 +23,11 @@ function play(name, loop) {
     const [timeS, phase] = [at / RATE_HZ, (2 * Math.PI * pitchHz * at) / RATE_HZ];
     const envelope = Math.min(1, timeS / 0.02, (PULSE_S - timeS) / 0.03);
     // Overtones let the ear find where it comes from.
-    return level * envelope * (0.55 * Math.sin(phase) + 0.27 * Math.sin(2 * phase) + 0.18 * Math.sin(3 * phase));
+    return (
+      level *
+      envelope *
+      (0.55 * Math.sin(phase) + 0.27 * Math.sin(2 * phase) + 0.18 * Math.sin(3 * phase))
+    );
   });
   for (const startS of pulsesS) buffer.copyToChannel(pulse, 0, Math.round(startS * RATE_HZ));
   const source = new AudioBufferSourceNode(audio, { buffer, loop });

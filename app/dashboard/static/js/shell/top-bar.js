@@ -9,7 +9,14 @@ import { session, signOut } from "../core/session.js";
 import { ward } from "../core/ward.js";
 import { testSound } from "./sound.js";
 
-const KEY_NAMES = { " ": "Space", Escape: "Esc", ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
+const KEY_NAMES = {
+  " ": "Space",
+  Escape: "Esc",
+  ArrowLeft: "←",
+  ArrowRight: "→",
+  ArrowUp: "↑",
+  ArrowDown: "↓",
+};
 const byId = (id) => document.getElementById(id);
 
 function setTheme(theme) {
@@ -33,10 +40,20 @@ function showHelp() {
       "form.stack",
       { method: "dialog" },
       h("h1", "Keys on this screen"),
-      h("dl.facts.keys", boundKeys().map(({ keys, help }) => [h("dt", help), h("dd", keys.map(named))])),
+      h(
+        "dl.facts.keys",
+        boundKeys().map(({ keys, help }) => [h("dt", help), h("dd", keys.map(named))]),
+      ),
       h("h2", "Reading a belief"),
-      h("p.muted", "The solid part is the evidence for a seizure. The grey band above it is what is not known, up to the plausibility. A wide band means that Ictal cannot tell, not that all is well."),
-      h("div.row", h("button.primary", "Close"), h("button", { type: "button", onclick: testSound }, "Test the alarm sound")),
+      h(
+        "p.muted",
+        "The solid part is the evidence for a seizure. The grey band above it is what is not known, up to the plausibility. A wide band means that Ictal cannot tell, not that all is well.",
+      ),
+      h(
+        "div.row",
+        h("button.primary", "Close"),
+        h("button", { type: "button", onclick: testSound }, "Test the alarm sound"),
+      ),
     ),
   );
   document.body.append(dialog);
@@ -44,13 +61,24 @@ function showHelp() {
 }
 
 export function startTopBar() {
-  setTheme(recall("theme", ["dark", "light"], matchMedia("(prefers-color-scheme: light)").matches ? "light" : "dark"));
+  setTheme(
+    recall(
+      "theme",
+      ["dark", "light"],
+      matchMedia("(prefers-color-scheme: light)").matches ? "light" : "dark",
+    ),
+  );
   byId("theme").addEventListener("click", toggleTheme);
   byId("help").addEventListener("click", showHelp);
-  byId("sign-out").addEventListener("click", () => signOut().catch((error) => toast(sentence(error.message), { failed: true })));
+  byId("sign-out").addEventListener("click", () =>
+    signOut().catch((error) => toast(sentence(error.message), { failed: true })),
+  );
   session.addEventListener("change", () => {
     byId("sign-out").hidden = !session.uses_tokens;
-    byId("sign-out").replaceChildren("Sign out", h("span.wide-only", ` ${session.name} (${session.role})`));
+    byId("sign-out").replaceChildren(
+      "Sign out",
+      h("span.wide-only", ` ${session.name} (${session.role})`),
+    );
   });
   setInterval(() => setText(byId("clock"), clock(ward.now)), 250);
   bindKeys(null, [{ keys: ["?"], help: "This help", run: showHelp }]);

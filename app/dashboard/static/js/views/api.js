@@ -7,9 +7,12 @@ import { showErrorIn, table } from "../parts/badges.js";
 
 /** OpenAPI has no words for sockets. */
 const SOCKETS = {
-  "/v1/beds/{bed}/ingest": "Signal in. Describe the stream as JSON, such as `{\"stream\": \"eeg\", \"rate_hz\": 256, \"channels\": [{\"label\": \"Fp1\", \"unit\": \"uV\"}]}`, and wait for `ready`. Each binary message is then a float64 Unix time, a uint64 index and float32 samples, little-endian.",
-  "/v1/events": "Every change of an alert, numbered, and a heartbeat every 2 s. With `after` it resumes, and without it begins with a snapshot. `bed` narrows it.",
-  "/v1/beds/{bed}/live": "Each second's traces and beliefs, and the bed's state. `backlog_s` asks for the seconds before.",
+  "/v1/beds/{bed}/ingest":
+    'Signal in. Describe the stream as JSON, such as `{"stream": "eeg", "rate_hz": 256, "channels": [{"label": "Fp1", "unit": "uV"}]}`, and wait for `ready`. Each binary message is then a float64 Unix time, a uint64 index and float32 samples, little-endian.',
+  "/v1/events":
+    "Every change of an alert, numbered, and a heartbeat every 2 s. With `after` it resumes, and without it begins with a snapshot. `bed` narrows it.",
+  "/v1/beds/{bed}/live":
+    "Each second's traces and beliefs, and the bed's state. `backlog_s` asks for the seconds before.",
   "/v1/live": "Each second, every bed's state with one light trace.",
 };
 
@@ -19,63 +22,128 @@ const nameOf = (schema) => schema.$ref.split("/").at(-1);
 function typeOf(schema = {}) {
   if (schema.$ref) return nameOf(schema);
   if (schema.anyOf) return schema.anyOf.map(typeOf).join(" | ");
-  if (schema.enum || "const" in schema) return (schema.enum ?? [schema.const]).map((one) => JSON.stringify(one)).join(" | ");
+  if (schema.enum || "const" in schema)
+    return (schema.enum ?? [schema.const]).map((one) => JSON.stringify(one)).join(" | ");
   if (schema.type === "array") return `[${typeOf(schema.items)}]`;
-  if (typeof schema.additionalProperties === "object") return `{name: ${typeOf(schema.additionalProperties)}}`;
+  if (typeof schema.additionalProperties === "object")
+    return `{name: ${typeOf(schema.additionalProperties)}}`;
   return schema.format ?? [schema.type ?? "any"].flat().join(" | ");
 }
 
 /** The named schemas that `value` uses, however deep. */
 function usedBy(value, all, found = new Set()) {
-  if (value?.$ref && !found.has(nameOf(value))) usedBy(all[nameOf(value)], all, found.add(nameOf(value)));
-  else if (value && typeof value === "object") Object.values(value).forEach((part) => usedBy(part, all, found));
+  if (value?.$ref && !found.has(nameOf(value)))
+    usedBy(all[nameOf(value)], all, found.add(nameOf(value)));
+  else if (value && typeof value === "object")
+    Object.values(value).forEach((part) => usedBy(part, all, found));
   return found;
 }
 
 function fieldRow(name, schema, required, description = schema.description) {
-  const usual = schema.default != null && typeof schema.default !== "object" && schema.default !== "" && `default ${schema.default}`;
-  return [[h("code", name), h("small", required ? "required" : usual)], h("code", typeOf(schema)), prose(description)];
+  const usual =
+    schema.default != null &&
+    typeof schema.default !== "object" &&
+    schema.default !== "" &&
+    `default ${schema.default}`;
+  return [
+    [h("code", name), h("small", required ? "required" : usual)],
+    h("code", typeOf(schema)),
+    prose(description),
+  ];
 }
 
 function fields({ properties, required = [] }) {
-  return properties && table(["Field", "Type", "Meaning"], Object.entries(properties).map(([name, one]) => fieldRow(name, one, required.includes(name))));
+  return (
+    properties &&
+    table(
+      ["Field", "Type", "Meaning"],
+      Object.entries(properties).map(([name, one]) => fieldRow(name, one, required.includes(name))),
+    )
+  );
 }
 
 function contentOf(title, { content = {} }) {
-  return Object.entries(content).map(([media, { schema = {} }]) => [h("p", h("strong", title), ` ${media} `, schema.$ref && h("code", nameOf(schema))), fields(schema)]);
+  return Object.entries(content).map(([media, { schema = {} }]) => [
+    h("p", h("strong", title), ` ${media} `, schema.$ref && h("code", nameOf(schema))),
+    fields(schema),
+  ]);
 }
 
 function details({ description, parameters = [], requestBody = {}, responses }, schemas) {
   const good = Object.entries(responses).filter(([status]) => status < "300");
   return [
     h("p", prose(description)),
-    parameters.length > 0 && table(["Parameter", "Type", "Meaning"], parameters.map((one) => fieldRow(one.name, one.schema, one.required, one.description))),
+    parameters.length > 0 &&
+      table(
+        ["Parameter", "Type", "Meaning"],
+        parameters.map((one) => fieldRow(one.name, one.schema, one.required, one.description)),
+      ),
     contentOf("Body", requestBody),
-    good.map(([status, one]) => (one.content ? contentOf(`Answers ${status}`, one) : h("p", h("strong", `Answers ${status}`)))),
-    [...usedBy([requestBody, good], schemas)].map((name) => [h("h3", name), h("p.muted", prose(schemas[name].description)), fields(schemas[name]) ?? h("code", typeOf(schemas[name]))]),
+    good.map(([status, one]) =>
+      one.content ? contentOf(`Answers ${status}`, one) : h("p", h("strong", `Answers ${status}`)),
+    ),
+    [...usedBy([requestBody, good], schemas)].map((name) => [
+      h("h3", name),
+      h("p.muted", prose(schemas[name].description)),
+      fields(schemas[name]) ?? h("code", typeOf(schemas[name])),
+    ]),
   ];
 }
 
 function route(method, address, summary, makeBody) {
   const body = h("div.stack");
-  const head = h("summary", h("span.method", method.toUpperCase()), h("code", address), h("span.muted", summary));
-  return h("details.route", { ontoggle: () => body.hasChildNodes() || fill(body, makeBody()) }, head, body);
+  const head = h(
+    "summary",
+    h("span.method", method.toUpperCase()),
+    h("code", address),
+    h("span.muted", summary),
+  );
+  return h(
+    "details.route",
+    { ontoggle: () => body.hasChildNodes() || fill(body, makeBody()) },
+    head,
+    body,
+  );
 }
 
 function reference({ info, paths, components }) {
-  const all = Object.entries(paths).flatMap(([address, methods]) => Object.entries(methods).map(([method, one]) => ({ address, method, ...one })));
+  const all = Object.entries(paths).flatMap(([address, methods]) =>
+    Object.entries(methods).map(([method, one]) => ({ address, method, ...one })),
+  );
   const groups = Map.groupBy(all, (one) => one.tags?.[0] ?? "other");
   const group = (title, routes) => h("section.card.flush", h("h2", title), routes);
   return [
     h("h1", `${info.title} API ${info.version}`),
-    h("p.muted", prose("If the service has tokens, send one as `Authorization: Bearer`. Errors are RFC 9457 problem details, whose `detail` names the cause. The schema is at "), h("a", { href: "openapi.json" }, "openapi.json"), "."),
-    group("WebSockets", Object.entries(SOCKETS).map(([address, text]) => route("ws", address, "", () => h("p", prose(text))))),
-    [...groups].map(([tag, some]) => group(word(tag), some.map((one) => route(one.method, one.address, one.summary, () => details(one, components.schemas))))),
+    h(
+      "p.muted",
+      prose(
+        "If the service has tokens, send one as `Authorization: Bearer`. Errors are RFC 9457 problem details, whose `detail` names the cause. The schema is at ",
+      ),
+      h("a", { href: "openapi.json" }, "openapi.json"),
+      ".",
+    ),
+    group(
+      "WebSockets",
+      Object.entries(SOCKETS).map(([address, text]) =>
+        route("ws", address, "", () => h("p", prose(text))),
+      ),
+    ),
+    [...groups].map(([tag, some]) =>
+      group(
+        word(tag),
+        some.map((one) =>
+          route(one.method, one.address, one.summary, () => details(one, components.schemas)),
+        ),
+      ),
+    ),
   ];
 }
 
 export function apiView(signal) {
   const element = h("article.reference.stack");
-  get("openapi.json", signal).then((schema) => fill(element, reference(schema)), showErrorIn(element));
+  get("openapi.json", signal).then(
+    (schema) => fill(element, reference(schema)),
+    showErrorIn(element),
+  );
   return { element };
 }

@@ -24,13 +24,26 @@ function detectorLanes(points, events) {
       note: "▀ gate open",
       known: (one) => one.coastline != null,
       scale: (ratio) => Math.log2(2 * ratio) / 5,
-      marks: [[1, "1×"], [8, "8×"]],
+      marks: [
+        [1, "1×"],
+        [8, "8×"],
+      ],
       behind: gateBar(points),
       layers: [{ ink: "ink", line: coastline }],
     }),
-    beliefLane({ ...small, title: ["EEG belief", "EEG"], ink: "trace-left", read: (one) => one.eeg }),
+    beliefLane({
+      ...small,
+      title: ["EEG belief", "EEG"],
+      ink: "trace-left",
+      read: (one) => one.eeg,
+    }),
     beliefLane({ ...small, title: ["ECG belief", "Heart"], ink: "heart", read: (one) => one.ecg }),
-    beliefLane({ points, size: { height: small.size.height + 18 }, title: ["Fused belief", "Fused"], read: (one) => one.fused }),
+    beliefLane({
+      points,
+      size: { height: small.size.height + 18 },
+      title: ["Fused belief", "Fused"],
+      read: (one) => one.fused,
+    }),
     eventLane(events),
     axisLane(),
   ];
@@ -46,7 +59,9 @@ function live(signal, name) {
 
   /** A held page keeps its own copy, since the tape runs on. */
   function toggleHold() {
-    held = held ? null : { end: page.chart.end, tape: Object.assign(new Tape(0), { frames: tape.frames }) };
+    held = held
+      ? null
+      : { end: page.chart.end, tape: Object.assign(new Tape(0), { frames: tape.frames }) };
     hold.ariaPressed = Boolean(held);
     banner.hidden = !held;
     redraw();
@@ -55,16 +70,30 @@ function live(signal, name) {
   function turn(pages) {
     if (!held) toggleHold();
     const { frames } = held.tape;
-    if (frames.length) held.end = clamp(held.end + pages * page.pageS(), frames[0].start + page.pageS(), frames.at(-1).end);
+    if (frames.length)
+      held.end = clamp(
+        held.end + pages * page.pageS(),
+        frames[0].start + page.pageS(),
+        frames.at(-1).end,
+      );
   }
 
   function paint() {
     const shown = held?.tape ?? tape;
     if (drawn !== shown.version) {
       const { frames } = shown;
-      const [beats, newest] = [frames.flatMap((one) => one.beats_s.map((at) => one.end + at)), frames.at(-1)];
+      const [beats, newest] = [
+        frames.flatMap((one) => one.beats_s.map((at) => one.end + at)),
+        frames.at(-1),
+      ];
       const marked = newest?.seizing ? newest.channels : [];
-      page.show({ eeg: shown.segments("eeg"), ecg: shown.segments("ecg"), beats, marked, below: detectorLanes(frames, events) });
+      page.show({
+        eeg: shown.segments("eeg"),
+        ecg: shown.segments("ecg"),
+        beats,
+        marked,
+        below: detectorLanes(frames, events),
+      });
       drawn = shown.version;
     }
     if (held) setText(banner, `Not live: held at ${clock(held.end)}`);
@@ -89,7 +118,12 @@ function live(signal, name) {
   animate(signal, paint);
   bindKeys(signal, [
     { keys: [" "], help: "Hold the page, or go live again", run: toggleHold },
-    { keys: ["ArrowLeft", "ArrowRight"], help: "Look back, up to two minutes", run: (key) => turn(key === "ArrowLeft" ? -0.5 : 0.5), repeats: true },
+    {
+      keys: ["ArrowLeft", "ArrowRight"],
+      help: "Look back, up to two minutes",
+      run: (key) => turn(key === "ArrowLeft" ? -0.5 : 0.5),
+      repeats: true,
+    },
   ]);
   return {
     element: [page.chart.element, banner],

@@ -10,13 +10,20 @@ import { alertDetail } from "../parts/alert-detail.js";
 import { priorityMark, select, showErrorIn, verdictTag } from "../parts/badges.js";
 
 const PAGE = 100;
-const VERDICTS = [["", "Any verdict"], ...["unreviewed", "confirmed", "rejected"].map((one) => [one, word(one)])];
+const VERDICTS = [
+  ["", "Any verdict"],
+  ...["unreviewed", "confirmed", "rejected"].map((one) => [one, word(one)]),
+];
 
 /** They outlast a visit to a bed or a report. */
 const filters = { kind: "seizure", bed: "", verdict: "" };
 
 const passes = (alert) =>
-  Object.entries({ kind: alert.kind, bed: alert.bed, verdict: alert.review?.verdict ?? "unreviewed" }).every(([name, value]) => !filters[name] || filters[name] === value);
+  Object.entries({
+    kind: alert.kind,
+    bed: alert.bed,
+    verdict: alert.review?.verdict ?? "unreviewed",
+  }).every(([name, value]) => !filters[name] || filters[name] === value);
 
 function row({ id }) {
   const link = h("a", { href: path`#/review/${id}` });
@@ -27,31 +34,69 @@ function row({ id }) {
       link.ariaCurrent = link.hash === location.hash ? "true" : null;
       if (shown === alert) return;
       shown = alert;
-      const about = [dayAndClock(alert.onset ?? alert.raised_at), alert.ended_at ? duration(ward.durationOf(alert)) : "going on", alert.simulated && "simulated"];
-      fill(link, priorityMark(alert), h("span.grow", h("strong", `${alert.bed ?? "Service"} · ${word(alert.kind)}`), h("small", about.filter(Boolean).join(" · "))), verdictTag(alert));
+      const about = [
+        dayAndClock(alert.onset ?? alert.raised_at),
+        alert.ended_at ? duration(ward.durationOf(alert)) : "going on",
+        alert.simulated && "simulated",
+      ];
+      fill(
+        link,
+        priorityMark(alert),
+        h(
+          "span.grow",
+          h("strong", `${alert.bed ?? "Service"} · ${word(alert.kind)}`),
+          h("small", about.filter(Boolean).join(" · ")),
+        ),
+        verdictTag(alert),
+      );
     },
   };
 }
 
 export function reviewView(signal) {
   const rows = new KeyedList(h("ul.list"), (alert) => alert.id, row);
-  const [pane, below, exported] = [h("div.pane"), h("div.below"), h("a.small", { download: "" }, "Export CSV")];
+  const [pane, below, exported] = [
+    h("div.pane"),
+    h("div.below"),
+    h("a.small", { download: "" }, "Export CSV"),
+  ];
   const [nextList, nextDetail] = [renewable(signal), renewable(signal)];
   let [alerts, openId, detail] = [new Map(), "", null];
-  const filter = (name, words, options) => select({ "aria-label": words, onchange: ({ target }) => ((filters[name] = target.value), load()) }, options, filters[name]);
+  const filter = (name, words, options) =>
+    select(
+      { "aria-label": words, onchange: ({ target }) => ((filters[name] = target.value), load()) },
+      options,
+      filters[name],
+    );
   const beds = filter("bed", "Bed", []);
   const element = h(
     "div.desk",
-    h("nav.card.flush", { "aria-label": "Alerts" },
-      h("div.filters", h("h2.grow", "Alerts"), exported, filter("kind", "Kind", [["", "Any kind"], ...Object.entries(KINDS)]), filter("verdict", "Verdict", VERDICTS), beds),
-      h("div.scrolls", rows.element, below)),
+    h(
+      "nav.card.flush",
+      { "aria-label": "Alerts" },
+      h(
+        "div.filters",
+        h("h2.grow", "Alerts"),
+        exported,
+        filter("kind", "Kind", [["", "Any kind"], ...Object.entries(KINDS)]),
+        filter("verdict", "Verdict", VERDICTS),
+        beds,
+      ),
+      h("div.scrolls", rows.element, below),
+    ),
     pane,
   );
-  const listed = () => [...alerts.values()].sort((one, other) => Date.parse(other.raised_at) - Date.parse(one.raised_at));
+  const listed = () =>
+    [...alerts.values()].sort(
+      (one, other) => Date.parse(other.raised_at) - Date.parse(one.raised_at),
+    );
 
-  /** One that has just been reviewed keeps its place, so that the list does not move under J and K. */
+  /**
+   * One that has just been reviewed keeps its place, so that the list does not move under J and K.
+   */
   function take(alert) {
-    if (alerts.has(alert.id) ? alerts.get(alert.id).revision <= alert.revision : passes(alert)) alerts.set(alert.id, alert);
+    if (alerts.has(alert.id) ? alerts.get(alert.id).revision <= alert.revision : passes(alert))
+      alerts.set(alert.id, alert);
     if (alert.id === openId && detail?.revision() <= alert.revision) detail.update(alert);
   }
 
@@ -67,18 +112,32 @@ export function reviewView(signal) {
     try {
       const page = await get(`v1/alerts${query({ ...filters, cursor, limit: PAGE })}`, life);
       page.alerts.forEach(take);
-      fill(below, page.next ? h("button", { onclick: () => load(page.next) }, "Show older") : h("p.none", "No alert passes these filters."));
+      fill(
+        below,
+        page.next
+          ? h("button", { onclick: () => load(page.next) }, "Show older")
+          : h("p.none", "No alert passes these filters."),
+      );
       showList();
-      if (!openId && alerts.size && innerWidth >= 900) location.replace(path`#/review/${listed()[0].id}`);
+      if (!openId && alerts.size && innerWidth >= 900)
+        location.replace(path`#/review/${listed()[0].id}`);
     } catch (error) {
       showErrorIn(below)(error);
     }
   }
 
   function offerBeds() {
-    const names = [...new Set(["", ...ward.beds.keys(), filters.bed, ...listed().map((one) => one.bed ?? "")])];
-    if (names.length === beds.length && names.every((name, at) => name === beds.options[at].value)) return;
-    fill(beds, names.map((name) => h("option", { value: name, selected: name === filters.bed }, name || "Any bed")));
+    const names = [
+      ...new Set(["", ...ward.beds.keys(), filters.bed, ...listed().map((one) => one.bed ?? "")]),
+    ];
+    if (names.length === beds.length && names.every((name, at) => name === beds.options[at].value))
+      return;
+    fill(
+      beds,
+      names.map((name) =>
+        h("option", { value: name, selected: name === filters.bed }, name || "Any bed"),
+      ),
+    );
   }
 
   function step(by) {
@@ -95,7 +154,8 @@ export function reviewView(signal) {
     showList();
     rows.parts.get(id)?.element.scrollIntoView({ block: "nearest" });
     try {
-      if (id) detail = alertDetail(life, alerts.get(id) ?? (await get(path`v1/alerts/${id}`, life)));
+      if (id)
+        detail = alertDetail(life, alerts.get(id) ?? (await get(path`v1/alerts/${id}`, life)));
       if (id) fill(pane, detail.element);
     } catch (error) {
       showErrorIn(pane)(error);
@@ -105,7 +165,9 @@ export function reviewView(signal) {
   ward.on("alert", signal, (alert) => (take(alert), showList()));
   ward.on("resync", signal, () => load());
   ward.on("change", signal, offerBeds);
-  bindKeys(signal, [{ keys: ["j", "k"], help: "Next or previous alert", run: (key) => step(key === "j" ? 1 : -1) }]);
+  bindKeys(signal, [
+    { keys: ["j", "k"], help: "Next or previous alert", run: (key) => step(key === "j" ? 1 : -1) },
+  ]);
   offerBeds();
   load();
   return { element, open };

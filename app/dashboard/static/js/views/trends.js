@@ -25,17 +25,27 @@ function trends(signal, name) {
 
   function check() {
     const now = ward.beds.get(name)?.admission_id;
-    if (now !== admission) (admission = now), load();
+    if (now !== admission) ((admission = now), load());
   }
 
   ward.on("change", signal, check);
-  ward.on("alert", signal, (alert) => alert.bed === name && alert.kind === "seizure" && alert.ended_at && load());
+  ward.on(
+    "alert",
+    signal,
+    (alert) => alert.bed === name && alert.kind === "seizure" && alert.ended_at && load(),
+  );
   every(signal, REFRESH_S, load);
   const step = (by) => choose(SPANS_S[clamp(SPANS_S.indexOf(spanS) + by, 0, SPANS_S.length - 1)]);
-  bindKeys(signal, [{ keys: ["[", "]"], help: "Shorter or longer span", run: (key) => step(key === "[" ? -1 : 1) }]);
+  bindKeys(signal, [
+    { keys: ["[", "]"], help: "Shorter or longer span", run: (key) => step(key === "[" ? -1 : 1) },
+  ]);
   choose(spanS);
   check();
-  return { element: chart.element, controls: h("div.segments", { role: "group", "aria-label": "Span" }, buttons), onAlerts: chart.setAlerts };
+  return {
+    element: chart.element,
+    controls: h("div.segments", { role: "group", "aria-label": "Span" }, buttons),
+    onAlerts: chart.setAlerts,
+  };
 }
 
 export const trendsView = bedFrame("trends", trends);
