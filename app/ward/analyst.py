@@ -18,6 +18,9 @@ _Result = TypeVar("_Result")
 QUEUE_S = 30.0
 QUEUE_BYTES = 8 * 2**20
 """A lane is full at that much signal or memory. Its senders then wait."""
+REST_S = 0.05
+"""After a round the thread rests, so that beds gather for the next. A bed that follows another
+finds the code in the processor's caches, and costs far less than one that is woken alone."""
 _LAG_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
 
@@ -30,11 +33,12 @@ class Analyst:
             registry=None,
         )
         self._turns: queue.SimpleQueue[Lane | None] = queue.SimpleQueue()
+        self._awaited = threading.Event()
         self._thread = threading.Thread(target=self._run, name="ictal-analysis", daemon=True)
         self._thread.start()
 
     def lane(self) -> "Lane":
-        return Lane(self._turns.put, self.latency.observe)
+        return Lane(self._turns.put, self._awaited.set, self.latency.observe)
 
     def stop(self) -> None:
         """The thread ends after the turns that are queued now."""
@@ -43,15 +47,22 @@ class Analyst:
     def _run(self) -> None:
         while (lane := self._turns.get()) is not None:
             lane.take_turn()
+            if self._turns.empty():
+                self._awaited.wait(REST_S)
+                self._awaited.clear()
 
 
 class Lane:
     """One bed's jobs, in order: the only way from the event loop to that bed's analysis."""
 
     def __init__(
-        self, ask_for_turn: Callable[["Lane"], None], observe: Callable[[float], None]
+        self,
+        ask_for_turn: Callable[["Lane"], None],
+        end_rest: Callable[[], None],
+        observe: Callable[[float], None],
     ) -> None:
         self._ask_for_turn = ask_for_turn
+        self._end_rest = end_rest
         self._observe = observe
         self._jobs: deque[tuple[Callable[[], object], float, bool]] = deque()
         self._due_since: deque[float] = deque()
@@ -93,6 +104,7 @@ class Lane:
                     future.set_exception(error)
 
         self.put(run)
+        self._end_rest()
         return await asyncio.wrap_future(future)
 
     async def drained(self) -> None:

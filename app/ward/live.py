@@ -1,7 +1,7 @@
 """Feeds viewers. Nothing is built unless someone watches, and traces go first under overload."""
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import AsyncGenerator, Callable, Mapping
 from datetime import UTC, datetime
 from functools import partial
@@ -11,12 +11,12 @@ from app.store.broadcast import Broadcast
 from app.ward.analyst import Lane
 from app.ward.bed import Bed
 from app.ward.frames import backlog_of, frame_of
+from app.ward.overload import TRACES_THIN_AT_LAG_S
 from app.ward.views import view_of
 from app.ward.watch import Watch
 from ictal.messages import BedStatus, LiveFrame, WardFrame
 
-THIN_AT_LAG_S = 0.5
-"""A bed that is this far behind sends beliefs without traces."""
+THIN_AT_LAG_S = TRACES_THIN_AT_LAG_S
 TILE_BACKLOG_S = 10
 _BED_INBOX, _WARD_INBOX = 600, 30
 """Messages that a viewer may fall behind before it is dropped."""
@@ -32,7 +32,8 @@ class Live:
         self._viewers: dict[tuple[str, bool], Broadcast[tuple[float | None, str]]] = {}
         """By bed and lightness. A frame comes with the time of its decision."""
         self._ward: Broadcast[str] = Broadcast(_WARD_INBOX)
-        self._tiles: dict[str, deque[LiveFrame]] = {}
+        self._tiles: deque[LiveFrame] = deque()
+        """The analysis appends and `tick` takes, so that no tile wakes the event loop."""
 
     def show(self, lane: Lane, watch: Watch) -> None:
         """On the analysis thread, after each second."""
@@ -47,14 +48,17 @@ class Live:
             if viewers:
                 self._post(viewers.send, (watch.recent[at].decided_at, frame.model_dump_json()))
             if for_tile:
-                self._post(self._keep_tile, frame)
+                self._tiles.append(frame)
 
     def tick(self) -> None:
         """Once a second."""
         for (name, _), viewers in self._viewers.items():
             if bed := self._beds.get(name):
                 viewers.send((None, BedStatus(bed=view_of(bed)).model_dump_json()))
-        tiles, self._tiles = self._tiles, {}
+        tiles: dict[str, deque[LiveFrame]] = defaultdict(lambda: deque(maxlen=TILE_BACKLOG_S))
+        for _ in range(len(self._tiles)):
+            frame = self._tiles.popleft()
+            tiles[frame.bed].append(frame)
         if self._ward:
             self._ward.send(self._ward_frame([one for kept in tiles.values() for one in kept]))
 
@@ -86,9 +90,6 @@ class Live:
             yield self._ward_frame([frame for frames, _ in backlogs for frame in frames])
             while True:
                 yield await inbox.get()
-
-    def _keep_tile(self, frame: LiveFrame) -> None:
-        self._tiles.setdefault(frame.bed, deque(maxlen=TILE_BACKLOG_S)).append(frame)
 
     def _ward_frame(self, frames: list[LiveFrame]) -> str:
         """Channel lists are most of a bed's size, and of no use on a tile."""
