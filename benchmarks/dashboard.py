@@ -6,6 +6,7 @@ The service, the senders and Chromium share this machine, and all signals are si
 """
 
 import argparse
+import os
 import shutil
 import socket
 import subprocess
@@ -67,7 +68,10 @@ def _service() -> Iterator[str]:
     url, ictal = f"http://127.0.0.1:{port}", Path(sys.executable).with_name("ictal")
     with tempfile.TemporaryDirectory() as folder:
         command = [str(ictal), "serve", "--port", port, "--data-dir", folder]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+        # Without ICTAL_* variables, so that no made-up alarm reaches a real log or pager.
+        env = {name: value for name, value in os.environ.items() if not name.startswith("ICTAL_")}
+        quiet = subprocess.DEVNULL
+        with subprocess.Popen(command, env=env, stdout=quiet, stderr=quiet) as run:
             try:
                 while not _is_ready(url):
                     if run.poll() is not None:
@@ -138,9 +142,7 @@ def _report_clicks(page: Page) -> None:
       button.click();
     })"""
     waits_ms = [page.evaluate(click, at) for at in range(30, BEDS)]
-    print(
-        f"  a pause shows after: median {np.median(waits_ms):.0f} ms, most {max(waits_ms):.0f}"
-    )
+    print(f"  a pause shows after: median {np.median(waits_ms):.0f} ms, most {max(waits_ms):.0f}")
 
 
 def _held(tools: CDPSession) -> str:

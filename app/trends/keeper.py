@@ -3,10 +3,13 @@
 import asyncio
 import logging
 from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from weakref import WeakKeyDictionary
+
+import sqlalchemy as sa
 
 from app.store.database import Database, StoreError
 from app.trends.rows import Stored, add_rows, delete_rows, pack
@@ -29,8 +32,12 @@ _HELD_ROWS = 50_000
 class TrendKeeper:
     """`observe` runs on the analysis thread, and all else on the event loop."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(
+        self, database: Database, add: Callable[[sa.Connection, Sequence[Stored]], None] = add_rows
+    ) -> None:
         self._database = database
+        self._add = add
+        self._saving = asyncio.Lock()
         self._meters: WeakKeyDictionary[Pipeline, TrendMeter] = WeakKeyDictionary()
         self._unsaved: deque[Stored] = deque()
 
@@ -57,9 +64,13 @@ class TrendKeeper:
 
     async def save(self) -> None:
         """What the database refuses waits for the next call."""
+        async with self._saving:
+            await self._save()
+
+    async def _save(self) -> None:
         while batch := list(self._unsaved.copy())[:_BATCH]:
             try:
-                await self._database.write(partial(add_rows, rows=batch))
+                await self._database.write(lambda connection: self._add(connection, batch))
             except StoreError:
                 return
             except Exception:  # Trends must never take the alarms down with them.

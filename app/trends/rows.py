@@ -37,7 +37,7 @@ def pack(row: TrendRow) -> bytes:
         if one := row.sides.get(side):
             slot[:2] = one.lower_uv, one.upper_uv
             slot[2:] = 10 * np.log10(one.power + _FLOOR)
-    return np.minimum(values, _LARGEST).astype("<f2").tobytes()
+    return values.clip(max=_LARGEST).astype("<f2").tobytes()
 
 
 def unpack(bodies: Sequence[bytes]) -> Floats:
@@ -52,7 +52,7 @@ def add_rows(connection: sa.Connection, rows: Sequence[Stored]) -> None:
 def newest_row(connection: sa.Connection, admission_id: str) -> Stored | None:
     """The last one made, which after a step of the signal's clock need not have the latest time."""
     select = (
-        sa.select(trends.c[*Stored._fields])
+        sa.select(*(trends.c[name] for name in Stored._fields))
         .where(trends.c.admission_id == admission_id)
         .order_by(trends.c.made_at.desc(), trends.c.end_s.desc())
     )

@@ -48,6 +48,32 @@ function seizureRow(alert) {
   ];
 }
 
+async function trendsPart(signal, admission, alerts) {
+  const until = admission.discharged_at ? seconds(admission.discharged_at) : ward.now;
+  if (ward.now - until > DAY_S) {
+    return [
+      h("h2", "Trends"),
+      h("p.muted", "They are no longer kept, so how much was monitored is unknown."),
+    ];
+  }
+  const stayS = until - seconds(admission.admitted_at);
+  // A replay can outrun the wall clock.
+  const signalS = seconds(alerts[0]?.onset) - seconds(alerts.at(-1)?.onset) || 0;
+  const spanS = Math.ceil(clamp(Math.max(stayS, signalS) * 1.05, 900, DAY_S));
+  const chart = trendChart(signal);
+  chart.setAlerts(alerts);
+  const trends = await chart.load(admission.id, spanS);
+  if (!trends) return chart.element;
+  const seenS = sum(trends.monitored_share) * trends.step_s;
+  const share = percent(Math.min(1, seenS / Math.min(stayS, DAY_S)));
+  const seen = `${duration(seenS)} had usable EEG, ${share} of ${stayS > DAY_S ? "that day" : "the stay"}.`;
+  return [
+    h("h2", `Trends of the last ${duration(spanS)}`),
+    h("p.muted", seen, " Any other time is unknown, not seizure-free."),
+    chart.element,
+  ];
+}
+
 async function report(signal, id) {
   const [admission, alerts] = await Promise.all([
     get(path`v1/admissions/${id}`, signal),
@@ -59,20 +85,8 @@ async function report(signal, id) {
   const lengthsS = seizures
     .filter((one) => one.review?.verdict !== "rejected")
     .map((one) => ward.durationOf(one));
-  const stayS =
-    (admission.discharged_at ? seconds(admission.discharged_at) : ward.now) -
-    seconds(admission.admitted_at);
-  // A replay can outrun the wall clock.
-  const signalS = seconds(alerts[0]?.onset) - seconds(alerts.at(-1)?.onset) || 0;
-  const chart = trendChart(signal);
-  chart.setAlerts(alerts);
-  const spanS = Math.ceil(clamp(Math.max(stayS, signalS) * 1.05, 900, DAY_S));
-  const trends = await chart.load(id, spanS);
+  const trends = await trendsPart(signal, admission, alerts);
   signal.throwIfAborted();
-  const monitoredS = trends && sum(trends.monitored_share) * trends.step_s;
-  const coverage =
-    trends &&
-    `${duration(monitoredS)} had usable EEG, ${percent(Math.min(1, monitoredS / Math.min(stayS, DAY_S)))} of ${stayS > DAY_S ? "the last 24 h" : "the stay"}. The rest is unknown, not seizure-free.`;
   return [
     h(
       "header.toolbar",
@@ -100,7 +114,7 @@ async function report(signal, id) {
       figure("Confirmed", withVerdict("confirmed").length),
       figure("Unreviewed", withVerdict(undefined).length),
       figure("Rejected", withVerdict("rejected").length),
-      figure("Time in seizure", duration(sum(lengthsS))),
+      figure("Total, without rejected", duration(sum(lengthsS))),
       figure("Longest", lengthsS.length ? duration(Math.max(...lengthsS)) : UNKNOWN),
     ),
     h(
@@ -113,12 +127,7 @@ async function report(signal, id) {
           )
         : h("p", "None was detected or marked."),
     ),
-    h(
-      "section.whole",
-      h("h2", `Trends of the last ${duration(spanS)}`),
-      h("p.muted", coverage),
-      chart.element,
-    ),
+    h("section.whole", trends),
     others.length > 0 &&
       h(
         "section",
