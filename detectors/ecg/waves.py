@@ -6,11 +6,12 @@ run between the waves' edges as a cardiologist marks them; and what is unclear s
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, kernel
 from detectors.ecg.energy import RATE_HZ
 
 FEATURES = ("rr_mean", "rr_variance", "p_height_mean", "p_height_variance", "pr_ms", "qt_ms")
@@ -69,8 +70,8 @@ def remove_baseline(signal: Floats) -> Floats:
     baseline = signal[::stride]
     for width_s in (0.2, 0.6):
         half = _samples(width_s / 2) // stride
-        windows = sliding_window_view(np.pad(baseline, half, mode="reflect"), 2 * half + 1)
-        baseline = np.sort(windows, axis=1)[:, half]
+        padded = np.concatenate([baseline[half:0:-1], baseline, baseline[-2 : -half - 2 : -1]])
+        baseline = np.sort(sliding_window_view(padded, 2 * half + 1), axis=1)[:, half]
     places = np.arange(len(signal))
     level: Floats = signal - np.interp(places, places[::stride], _smooth(baseline, 0.2 / stride))
     return level
@@ -80,25 +81,25 @@ def delineate(signal: Floats, beats_s: Floats) -> Waves | None:
     """Find the waves in one conditioned piece, (samples,). `beats_s` counts from its start."""
     if len(beats_s) <= MIN_BEATS or not np.isfinite(signal).all():
         return None
-    interval_s = float(np.median(np.diff(beats_s)))
+    interval_s = float(_median(np.diff(beats_s)))
     beats = _usual_beats(remove_baseline(signal), beats_s, interval_s)
     if len(beats) < MIN_BEATS:
         return None
-    beat = np.median(beats, axis=0)
+    beat = _median(beats)
     q_onset, s_end = _qrs_edges(beat)
     edges_s = (q_onset - _BEFORE) / RATE_HZ, (s_end - _BEFORE) / RATE_HZ
     if interval_s < MIN_INTERVAL_S:
         return Waves(interval_s, *edges_s)
 
     height = float(np.ptp(beat[q_onset : s_end + 1]))
-    scatter = np.array([_smooth(row, 0.012) for row in beats - beat])
-    noise = 1.5 * np.median(np.abs(scatter), axis=0) / np.sqrt(len(beats))
+    scatter = _convolve(beats - beat, _gaussian(0.012))
+    noise = 1.5 * _median(np.abs(scatter)) / np.sqrt(len(beats))
     least = np.maximum(MIN_WAVE * height, MIN_CLEARANCE * noise)
     t_end = _t_end(beat, s_end, q_onset + _samples(interval_s), least)
     t_end_s = None if t_end is None else (t_end - _BEFORE) / RATE_HZ
     last_t_end = _BEFORE + _samples((t_end_s or 0.35 * interval_s**0.5) - interval_s)
     p_wave = _p_wave(beat, max(last_t_end, q_onset - _samples(0.32), 0), q_onset, least)
-    if p_wave is None or np.median(np.abs(np.diff(beats_s, 2))) > FIBRILLATION * interval_s:
+    if p_wave is None or _median(np.abs(np.diff(beats_s, 2))) > FIBRILLATION * interval_s:
         return Waves(interval_s, *edges_s, t_end_s=t_end_s)
     p_onset, p_peak = p_wave
     p_heights = np.abs(beats[:, p_peak] - beats[:, p_onset]) / height
@@ -125,7 +126,7 @@ def six_features(pieces: list[Waves], beats_s: Floats) -> Floats | None:
         return None
     intervals_s = np.diff(beats_s)
     # An interval across lost or unusable signal would swamp the variance.
-    intervals_s = intervals_s[intervals_s < 2.5 * np.median(intervals_s)]
+    intervals_s = intervals_s[intervals_s < 2.5 * _median(intervals_s)]
     rhythm = intervals_s.mean(), intervals_s.var()
     return np.array(
         [*rhythm, np.mean(p_heights), np.var(p_heights), np.mean(pr_ms), np.mean(qt_ms)]
@@ -134,8 +135,8 @@ def six_features(pieces: list[Waves], beats_s: Floats) -> Floats | None:
 
 def _usual_beats(signal: Floats, beats_s: Floats, interval_s: float) -> Floats:
     """(beats, samples) of those with the usual QRS and no early neighbour, R at `_BEFORE`."""
-    on_time = np.diff(beats_s) > 0.8 * interval_s
-    peaks = np.round(beats_s[np.r_[True, on_time] & np.r_[on_time, True]] * RATE_HZ).astype(int)
+    on_time = np.concatenate([[True], np.diff(beats_s) > 0.8 * interval_s, [True]])
+    peaks = np.round(beats_s[on_time[1:] & on_time[:-1]] * RATE_HZ).astype(int)
     peaks = peaks[(peaks >= _BEFORE) & (peaks + _AFTER <= len(signal))]
     beats: Floats = signal[peaks[:, None] + np.arange(-_BEFORE, _AFTER)]
     if len(beats) < MIN_BEATS:
@@ -208,7 +209,7 @@ def _main_peak(
     scores = heights + signs * wave[places]
     best = int(np.argmax(scores))
     rival = np.max(scores[:best], initial=-np.inf) > rivalry * scores[best]
-    if rival or heights[best] < np.median(least[first:last]):
+    if rival or heights[best] < _median(least[first:last]):
         return None
     return int(places[best]), float(signs[best])
 
@@ -221,8 +222,35 @@ def _knee(flank: Floats) -> int:
     return steepest + int(np.argmax(areas))
 
 
+def _median(values: Floats) -> Floats:
+    """Along the first axis. On so few values, `np.median` spends its time on checks."""
+    ordered = np.sort(values, axis=0)
+    median: Floats = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+    return median
+
+
 def _smooth(signal: Floats, deviation_s: float) -> Floats:
+    smooth: Floats = _convolve(np.array(signal[None], float), _gaussian(deviation_s))[0]
+    return smooth
+
+
+@cache
+def _gaussian(deviation_s: float) -> Floats:
     half = _samples(2.5 * deviation_s)
-    weights = np.exp(-0.5 * (np.arange(-half, half + 1) / (deviation_s * RATE_HZ)) ** 2)
-    padded = np.concatenate([np.full(half, signal[0]), signal, np.full(half, signal[-1])])
-    return np.convolve(padded, weights / weights.sum(), mode="valid")
+    weights: Floats = np.exp(-0.5 * (np.arange(-half, half + 1) / (deviation_s * RATE_HZ)) ** 2)
+    return weights / weights.sum()
+
+
+@kernel
+def _convolve(rows: Floats, weights: Floats) -> Floats:
+    """Each row with symmetric weights. Beyond its ends, a row keeps its first and last value."""
+    length = rows.shape[1]
+    result, padded = np.zeros(rows.shape), np.empty(length + len(weights) - 1)
+    for row in range(len(rows)):
+        for at in range(len(padded)):
+            padded[at] = rows[row, min(max(at - len(weights) // 2, 0), length - 1)]
+        for tap in range(len(weights)):
+            weight, shifted = weights[tap], padded[tap:]
+            for at in range(length):
+                result[row, at] += weight * shifted[at]
+    return result

@@ -12,13 +12,12 @@ Departures from the paper:
   concern with coma, is reported as suppression.
 """
 
-import functools
 import math
 
 import numpy as np
 import pywt
 
-from detectors.arrays import Bools, Floats, Ints
+from detectors.arrays import Bools, Floats, kernel
 from detectors.eeg.analyzers.classifiers import discriminate, fit_discriminant
 from detectors.eeg.analyzers.interface import Parameters
 
@@ -26,8 +25,6 @@ WAVELET = "db4"
 BANDS = 6
 ENERGY_FLOOR = 1e-4
 """Keeps the logarithm of a flat window finite: a hundredth of the background's amplitude."""
-MATRIX_SAMPLES = 512
-"""Up to this length, one product with the transform's matrix is quicker than its levels."""
 SUPPRESSION_UV = 2.0
 """The RMS of EEG that spans about 10 µV from peak to peak, the clinical limit of suppression."""
 
@@ -47,6 +44,7 @@ class Wavelet:
         return discriminate(parameters, measures)
 
 
+_FILTERS = np.array(pywt.Wavelet(WAVELET).filter_bank[2:])
 _WITH_MEANS = np.hstack([np.eye(BANDS), np.repeat(np.eye(2), 3, axis=0) / 3])
 
 
@@ -69,35 +67,56 @@ def is_suppressed(windows_uv: Floats, rate_hz: float) -> Bools:
 
 def _energies(windows: Floats, rate_hz: float, *, denoise: bool) -> Floats:
     """The transform is orthogonal, so the denoised signal need not be rebuilt to be measured."""
+    levels = max(BANDS - 1, round(math.log2(rate_hz / 2)))
+    return _band_energies(np.array(windows, float, order="C"), _FILTERS, levels, denoise)
+
+
+@kernel
+def _band_energies(windows: Floats, filters: Floats, levels: int, denoise: bool) -> Floats:
+    """Overwrites `windows`."""
     length = windows.shape[1]
-    matrix, starts, sizes = _plan(length, rate_hz)
-    if matrix is None:
-        coefficients = np.hstack(_bands(windows, rate_hz))
-    else:  # Row by row is quicker than one product for the bedside's few windows.
-        coefficients = (windows[:, None] @ matrix)[:, 0]
-    if denoise:
-        powers = np.add.reduceat(coefficients**2, starts, axis=1) / sizes
-        noise = np.sqrt(powers.min(axis=1, keepdims=True))
-        coefficients = np.maximum(np.abs(coefficients) - noise, 0)
-    energies: Floats = np.add.reduceat(coefficients**2, starts, axis=1) / length
+    energies = np.zeros((len(windows), BANDS))
+    bands, sizes = np.empty((BANDS, length)), np.zeros(BANDS, np.int64)
+    for row in range(len(windows)):
+        smooth = windows[row]
+        mean = smooth.sum() / length
+        for at in range(length):
+            smooth[at] -= mean
+        for level in range(levels):
+            band = max(0, level - (levels - BANDS + 1))
+            sizes[band] = sizes[-1] = _halve(smooth, filters, bands[-1], bands[band])
+            smooth = bands[-1, : sizes[-1]]
+        noise = np.inf if denoise else 0.0
+        for band in range(BANDS):
+            noise = min(noise, math.sqrt(_energy(bands[band, : sizes[band]], 0.0) / sizes[band]))
+        for band in range(BANDS):
+            energies[row, band] = _energy(bands[band, : sizes[band]], noise) / length
     return energies
 
 
-@functools.lru_cache(maxsize=8)
-def _plan(length: int, rate_hz: float) -> tuple[Floats | None, Ints, Ints]:
-    """The transform's matrix if it is small, and where each band lies among the coefficients."""
-    sizes = np.array([band.shape[1] for band in _bands(np.zeros((1, length)), rate_hz)])
-    matrix = np.hstack(_bands(np.eye(length), rate_hz)) if length <= MATRIX_SAMPLES else None
-    return matrix, np.cumsum(sizes) - sizes, sizes
+@kernel
+def _halve(signal: Floats, filters: Floats, smooth: Floats, detail: Floats) -> int:
+    """One level of `pywt.dwt` with periodization, whose calls cost more than its sums."""
+    count, taps = (len(signal) + 1) // 2, filters.shape[1]
+    wrapped = np.empty(2 * count + taps)
+    for at in range(len(wrapped)):
+        wrapped[at] = signal[min((at + 1 - taps // 2) % (2 * count), len(signal) - 1)]
+    for at in range(count):
+        low = high = 0.0
+        for tap in range(taps):
+            low += filters[0, tap] * wrapped[2 * at + tap]
+            high += filters[1, tap] * wrapped[2 * at + tap]
+        smooth[at], detail[at] = low, high
+    return count
 
 
-def _bands(windows: Floats, rate_hz: float) -> list[Floats]:
-    smooth = windows - windows.mean(axis=1, keepdims=True, dtype=float)
-    details = []
-    for _ in range(max(BANDS - 1, round(math.log2(rate_hz / 2)))):
-        smooth, detail = pywt.dwt(smooth, WAVELET, mode="periodization")
-        details.append(detail)
-    return [*details, smooth][-BANDS:]
+@kernel
+def _energy(coefficients: Floats, noise: float) -> float:
+    total = 0.0
+    for at in range(len(coefficients)):
+        excess = abs(coefficients[at]) - noise
+        total += 0.0 if excess < 0 else excess * excess
+    return total
 
 
 ANALYZERS = (Wavelet(),)
