@@ -15,7 +15,10 @@ from app.ingest.lsl.inlet import DiscoveredStream, Inlet, carries_signal
 from app.ingest.lsl.library import LslError, LslSettings, load
 
 POLL_S = 0.1
-"""Pulls never block, so any number of inlets share the event loop, without a thread each."""
+"""Pulls never block, so any number of inlets share the event loop, without a thread each. All
+poll on one beat, so the loop wakes once for them all."""
+_PAST_BEAT_S = 0.002
+"""Timers count whole milliseconds. One that fired just before the beat would poll twice."""
 RESOLVE_S = 1.0
 """A shorter search misses outlets."""
 RETRY_S = 0.5
@@ -215,7 +218,7 @@ class _Source:
                         _log.warning("LSL stream %r: %s", self.status.name, error.message)
                     complaint = error.code
                 self._heard_at = time.monotonic()
-            await asyncio.sleep(POLL_S)
+            await asyncio.sleep(POLL_S - time.monotonic() % POLL_S + _PAST_BEAT_S)
 
     async def _await_successor(self, current: Any) -> Any:
         """A frozen sender raises nothing, and its restart would otherwise go unseen."""
