@@ -26,7 +26,7 @@ from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError, LslSources
 from app.scoring.scorer import Scorer
 from app.settings import Settings
-from app.store.clips import ClipArchive
+from app.store.clips import ClipArchive, FolderShelf
 from app.store.database import Database, StoreError
 from app.store.files import claim
 from app.store.journal import Journal
@@ -35,6 +35,7 @@ from app.store.spool import Spool
 from app.trends.keeper import TrendKeeper
 from app.ward.desk import Desk
 from app.ward.errors import WardError
+from app.ward.overview import WardOverview
 from app.ward.ward import Ward
 from detectors.models.model import ModelError, load_model
 from detectors.pipeline import Pipeline
@@ -129,7 +130,7 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     )
     for courier in couriers:
         tasks.start(courier.run())
-    clips = ClipArchive(settings.data_dir, settings.clip_retention_days)
+    clips = ClipArchive(FolderShelf(settings.data_dir), settings.clip_retention_days)
     stack.push_async_callback(clips.close)
     tasks.start(clips.run())
     trends = TrendKeeper(database)
@@ -148,7 +149,20 @@ async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") 
     keyring = Keyring(database)
     tasks.start(keyring.run())
     desk = Desk(ward, log, clips)
-    return Parts(settings, database, journal, log, ward, desk, lsl, keyring, couriers, trends)
+    return Parts(
+        settings,
+        database,
+        journal,
+        log,
+        ward,
+        desk,
+        lsl,
+        keyring,
+        couriers,
+        trends,
+        ward,
+        WardOverview(ward),
+    )
 
 
 async def _start_scorer(parts: Parts, stack: AsyncExitStack) -> Scorer:
@@ -178,7 +192,7 @@ def _listen(settings: Settings) -> Iterator[socket.socket]:
     try:
         found = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
-        check_exposure(settings, str(address[0]), settings.data_dir)
+        check_exposure(settings, str(address[0]), settings.data_dir, settings.database_url)
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
         raise ServiceError(

@@ -14,6 +14,7 @@ from pydantic_settings import (
 from pydantic_settings import SettingsError as SourceError
 
 from app.access.settings import AccessSettings
+from app.cluster.settings import ClusterSettings
 from app.delivery.settings import DeliverySettings
 from app.ingest.lsl import LslSettings
 from app.scoring.settings import ScoringSettings
@@ -27,7 +28,9 @@ class SettingsError(ValueError):
     """Settings that cannot be used. The message names the setting and the cause."""
 
 
-class Settings(BaseSettings, WardSettings, AccessSettings, DeliverySettings, frozen=True):  # type: ignore[misc]
+class Settings(  # type: ignore[misc]
+    BaseSettings, WardSettings, AccessSettings, DeliverySettings, ClusterSettings, frozen=True
+):
     """A group's variable is named like `ICTAL_LSL__NETWORK`."""
 
     model_config = SettingsConfigDict(
@@ -63,8 +66,10 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         return Layered(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
         problems = (
-            f"{'.'.join(map(str, one['loc']))}: "
-            + ("there is no such setting" if one["type"] == "extra_forbidden" else one["msg"])
+            (f"{'.'.join(map(str, one['loc']))}: " if one["loc"] else "")
+            + (
+                "there is no such setting" if one["type"] == "extra_forbidden" else one["msg"]
+            ).removeprefix("Value error, ")
             for one in error.errors()
         )
         raise SettingsError(f"bad settings: {'; '.join(problems)}") from None

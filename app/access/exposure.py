@@ -5,6 +5,8 @@ import ssl
 from pathlib import Path
 from typing import NoReturn
 
+from pydantic import SecretStr
+
 from app.access.origins import is_loopback
 from app.access.settings import AccessSettings
 from app.access.tokens import list_tokens
@@ -17,11 +19,13 @@ class ExposureError(Exception):
     """The service must not or cannot listen like this. The message names the remedy."""
 
 
-def check_exposure(settings: AccessSettings, address: str, data_dir: Path) -> None:
+def check_exposure(
+    settings: AccessSettings, address: str, data_dir: Path, database_url: SecretStr | None = None
+) -> None:
     """`address` is the IP address to be listened on. Raises ExposureError or StoreError."""
     beyond = not is_loopback(address)
     proxied = settings.allowed_hosts or settings.allowed_origins
-    if (beyond or proxied) and not _has_valid_token(data_dir):
+    if (beyond or proxied) and not _has_valid_token(data_dir, database_url):
         cause = f"{address} is beyond it" if beyond else "allowed hosts or origins lead beyond it"
         raise ExposureError(
             f"without tokens the service listens on loopback only, and {cause}; "
@@ -53,10 +57,10 @@ def _refuse_password() -> NoReturn:
     raise ExposureError("the TLS key has a password; store it without one, for its owner alone")
 
 
-def _has_valid_token(data_dir: Path) -> bool:
-    if not (data_dir / FILE_NAME).exists():
+def _has_valid_token(data_dir: Path, url: SecretStr | None) -> bool:
+    if url is None and not (data_dir / FILE_NAME).exists():
         return False
-    database = Database(data_dir)
+    database = Database(data_dir, url)
     try:
         return any(token.revoked_at is None for token in database.read_now(list_tokens))
     finally:

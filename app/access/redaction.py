@@ -9,6 +9,7 @@ from app.access.tokens import PREFIX
 _SENSITIVE = re.compile(
     rf"{PREFIX}[\w-]{{43}}"
     r"|whsec_[\w+/=]+"
+    r"|(?<=://)[^/\s]+(?=@)"  # A URL's user and password.
     r"|(?<=input_value=).*(?=, input_type=)"  # pydantic quotes what it refused.
     r"|(?<='input': ).*"  # So does FastAPI.
 )

@@ -49,7 +49,7 @@ def add_access(app: FastAPI, parts: Parts) -> None:
 
 
 class Guard:
-    """Names the user in the connection's `state.user` and `state.actor`."""
+    """Names the user in the connection's `state.user` and `state.actor`, and its `state.route`."""
 
     def __init__(self, app: ASGIApp, keyring: Keyring, origins: Origins) -> None:
         self._app = app
@@ -73,7 +73,7 @@ class Guard:
             _log.debug("refused %s to %s", route, user.name if user else "a stranger")
             await refusal(scope, receive, send)
             return
-        connection.state.user = user
+        connection.state.user, connection.state.route = user, route
         if user:
             connection.state.actor = user.name
         if user and scope["type"] == "websocket":

@@ -55,7 +55,7 @@ _USUAL_PAUSE_S = 120.0
 
 @router.get("/beds")
 async def list_beds(service: Service) -> BedList:
-    return BedList(beds=tuple(view_of(bed) for _, bed in sorted(service.ward.beds.items())))
+    return BedList(beds=tuple(await service.overview.beds()))
 
 
 @router.get("/beds/{bed}")

@@ -1,5 +1,6 @@
 """What routes are handed: the service's parts, the acting user, and checked text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from starlette.requests import HTTPConnection
 
 from app.access.keyring import Keyring
 from app.delivery.courier import Courier
+from app.ingest.feed import Beds
 from app.ingest.lsl import LslSources
 from app.settings import Settings
 from app.store.database import Database
@@ -16,6 +18,7 @@ from app.store.journal import Journal
 from app.store.log import EventLog
 from app.trends.keeper import TrendKeeper
 from app.ward.desk import Desk
+from app.ward.overview import Overview
 from app.ward.ward import Ward
 
 LOCAL_ACTOR = "local"
@@ -31,8 +34,11 @@ class Parts:
     desk: Desk
     lsl: LslSources
     keyring: Keyring
-    couriers: tuple[Courier, ...]
+    couriers: Sequence[Courier]
     trends: TrendKeeper
+    beds: Beds
+    """Senders connect to this, and viewers use `overview`: in a cluster, both reach all nodes."""
+    overview: Overview
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

@@ -1,9 +1,11 @@
 """Puts the routes together."""
 
 from collections import Counter
+from collections.abc import Callable
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from app.api import alerts, beds, fhir, lsl, operations, score, sockets, trends, webhooks
 from app.api.access import add_access
@@ -13,7 +15,8 @@ from app.api.problems import MEDIA_TYPE, Problem, add_problem_handlers
 from app.dashboard import add_dashboard
 
 
-def create_app(parts: Parts) -> FastAPI:
+def create_app(parts: Parts, relay: Callable[[ASGIApp], ASGIApp] | None = None) -> FastAPI:
+    """`relay` stands between the guard and the routes, and may have another node answer."""
     content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
     problem = {"description": "Problem details, with the cause and the remedy", "content": content}
     app = FastAPI(
@@ -27,6 +30,8 @@ def create_app(parts: Parts) -> FastAPI:
     app.state.parts = parts
     app.state.sockets = Counter()
     add_problem_handlers(app)
+    if relay:
+        app.add_middleware(relay)
     app.add_middleware(BodyLimit)
     app.include_router(beds.router)
     app.include_router(trends.router)

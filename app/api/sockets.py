@@ -33,7 +33,7 @@ async def ingest(websocket: WebSocket, service: Service, bed: str) -> None:
         if count > 2 * settings.max_beds * settings.max_streams_per_bed:
             await _refuse(websocket, "too_many_clients", "too many senders are connected")
         else:
-            await serve_stream(websocket, bed, service.ward)
+            await serve_stream(websocket, bed, service.beds)
 
 
 @router.websocket("/events")
@@ -55,13 +55,13 @@ async def live_bed(
     light: bool = False,
     backlog_s: Annotated[int, Query(ge=0)] = 30,
 ) -> None:
+    backlog_s = min(backlog_s, BACKLOG_S)
     try:
-        target = service.ward.bed(bed)
+        frames = await service.overview.follow_bed(bed, light=light, backlog_s=backlog_s)
     except NotFoundError as error:
         await websocket.accept()
         await _refuse(websocket, "unknown_bed", str(error), status.WS_1008_POLICY_VIOLATION)
         return
-    frames = service.ward.live.follow_bed(target, light=light, backlog_s=min(backlog_s, BACKLOG_S))
     await _serve(websocket, service, frames)
 
 
@@ -69,7 +69,7 @@ async def live_bed(
 async def live_ward(
     websocket: WebSocket, service: Service, backlog_s: Annotated[int, Query(ge=0)] = TILE_BACKLOG_S
 ) -> None:
-    frames = service.ward.live.follow_ward(backlog_s=min(backlog_s, TILE_BACKLOG_S))
+    frames = service.overview.follow_ward(backlog_s=min(backlog_s, TILE_BACKLOG_S))
     await _serve(websocket, service, frames)
 
 

@@ -11,10 +11,12 @@ from ictal.messages import Alert, AlertEvent
 
 
 class StoredAlert(Alert):
-    """An alert with what only the detector needs. A message leaves those fields out."""
+    """An alert with what only the service needs. A message leaves those fields out."""
 
     signature: tuple[float, ...] = ()
     band_energies: tuple[float, ...] = ()
+    node: str | None = None
+    """In a cluster, the node whose own fault it is."""
 
 
 @dataclass(frozen=True, slots=True)

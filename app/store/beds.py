@@ -1,11 +1,13 @@
 """What is kept of beds and admissions across restarts."""
 
 from datetime import datetime
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from pydantic import BaseModel
 
 from app.store import tables
+from app.store.alerts import AlertQuery, StoredAlert, find_alerts
 from ictal.messages import Admission, BedSettings
 
 
@@ -31,6 +33,14 @@ class BedRecord(BaseModel, frozen=True):
     lsl: tuple[str, ...] = ()
 
 
+class Past(NamedTuple):
+    """All that a bed is restored from, but for its open alerts."""
+
+    record: BedRecord
+    admission: Admission | None
+    seizures: list[StoredAlert]
+
+
 def save_bed(connection: sa.Connection, record: BedRecord) -> None:
     tables.upsert(connection, tables.beds, {"name": record.name, "body": record.model_dump_json()})
 
@@ -39,9 +49,17 @@ def delete_bed(connection: sa.Connection, name: str) -> None:
     connection.execute(tables.beds.delete().where(tables.beds.c.name == name))
 
 
-def load_beds(connection: sa.Connection) -> list[BedRecord]:
-    bodies = connection.scalars(sa.select(tables.beds.c.body))
-    return [BedRecord.model_validate_json(body) for body in bodies]
+def load_beds(connection: sa.Connection, name: str | None = None) -> list[Past]:
+    """All, or the one with this name."""
+    select = sa.select(tables.beds.c.body)
+    if name is not None:
+        select = select.where(tables.beds.c.name == name)
+    found = []
+    for record in map(BedRecord.model_validate_json, connection.scalars(select).all()):
+        admission = find_admission(connection, record.admission_id or "")
+        query = AlertQuery(admission_id=record.admission_id, kind="seizure")
+        found.append(Past(record, admission, find_alerts(connection, query) if admission else []))
+    return found
 
 
 def save_admission(connection: sa.Connection, admission: Admission) -> None:

@@ -1,4 +1,4 @@
-"""Each seizure's signal, as an EDF+ file named after its alert."""
+"""Each seizure's signal, as EDF+ under the id of its alert."""
 
 import asyncio
 import logging
@@ -8,8 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Protocol
 
 from app.recordings.edf_writer import Trace, write_clip
+from app.store.database import StoreError
 from app.store.files import replacing
 
 _log = logging.getLogger(__name__)
@@ -30,17 +32,54 @@ class Clip:
     end_s: float | None
 
 
+class Shelf(Protocol):
+    """Where clips are kept. Its calls block, and raise OSError or StoreError."""
+
+    def put(self, alert_id: str, body: bytes) -> None: ...
+
+    def get(self, alert_id: str) -> bytes | None: ...
+
+    def sweep(self, before: float) -> None:
+        """Delete those that were saved before this Unix time. It raises nothing."""
+
+
+class FolderShelf:
+    def __init__(self, data_dir: Path) -> None:
+        self._folder = data_dir / FOLDER
+
+    def put(self, alert_id: str, body: bytes) -> None:
+        self._folder.mkdir(exist_ok=True)
+        with replacing(self._folder / f"{alert_id}.edf") as path:
+            path.write_bytes(body)
+
+    def get(self, alert_id: str) -> bytes | None:
+        try:
+            return (self._folder / f"{alert_id}.edf").read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def sweep(self, before: float) -> None:
+        for path in self._folder.glob("*.edf*"):
+            with suppress(OSError):
+                if path.stat().st_mtime < before:
+                    path.unlink()
+
+
 class ClipArchive:
     """Lives on the event loop, and writes on a thread of its own."""
 
-    def __init__(self, data_dir: Path, retention_days: float) -> None:
+    def __init__(self, shelf: Shelf, retention_days: float) -> None:
         self.fault: str | None = None
         """Why clips are not being saved, if they aren't."""
-        self._folder = data_dir / FOLDER
+        self._shelf = shelf
         self._retention_s = retention_days * 86_400
         self._thread = ThreadPoolExecutor(1, "ictal-clips")
         self._pending: dict[str, Clip] = {}
         self._added = asyncio.Event()
+
+    def __len__(self) -> int:
+        """How many wait to be saved."""
+        return len(self._pending)
 
     def save(self, alert_id: str, clip: Clip) -> None:
         """It replaces the alert's earlier clip."""
@@ -55,10 +94,7 @@ class ClipArchive:
         """`alert_id` must be a real alert's, since it names a file."""
         if clip := self._pending.get(alert_id):
             return await asyncio.to_thread(_encode, clip)
-        try:
-            return await asyncio.to_thread(self._path(alert_id).read_bytes)
-        except (FileNotFoundError, NotADirectoryError):
-            return None
+        return await asyncio.to_thread(self._shelf.get, alert_id)
 
     async def run(self) -> None:
         await asyncio.gather(self._keep_saving(), self._keep_sweeping())
@@ -77,7 +113,8 @@ class ClipArchive:
 
     async def _keep_sweeping(self) -> None:
         while True:
-            await asyncio.wrap_future(self._thread.submit(self._sweep))
+            before = time.time() - self._retention_s
+            await asyncio.wrap_future(self._thread.submit(self._shelf.sweep, before))
             await asyncio.sleep(min(_SWEEP_EVERY_S, max(1.0, self._retention_s)))
 
     async def _drain(self) -> bool:
@@ -85,8 +122,8 @@ class ClipArchive:
             alert_id, clip = next(iter(self._pending.items()))
             try:
                 await asyncio.wrap_future(self._thread.submit(self._write, alert_id, clip))
-            except OSError as error:
-                self.fault = error.strerror or type(error).__name__
+            except (OSError, StoreError) as error:
+                self.fault = getattr(error, "strerror", None) or str(error) or type(error).__name__
                 return False
             except Exception:
                 _log.exception("the clip of alert %s cannot be written", alert_id)
@@ -96,18 +133,7 @@ class ClipArchive:
         return True
 
     def _write(self, alert_id: str, clip: Clip) -> None:
-        self._folder.mkdir(exist_ok=True)
-        with replacing(self._path(alert_id)) as path:
-            path.write_bytes(_encode(clip))
-
-    def _sweep(self) -> None:
-        for path in self._folder.glob("*.edf*"):
-            with suppress(OSError):
-                if path.stat().st_mtime < time.time() - self._retention_s:
-                    path.unlink()
-
-    def _path(self, alert_id: str) -> Path:
-        return self._folder / f"{alert_id}.edf"
+        self._shelf.put(alert_id, _encode(clip))
 
 
 def _encode(clip: Clip) -> bytes:

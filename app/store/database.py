@@ -12,6 +12,9 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from pydantic import SecretStr
+
+from app.store.postgres import lock_schema, postgres_engine
 
 FILE_NAME = "ictal.db"
 _LOCK_WAIT_S = 1.0
@@ -28,9 +31,13 @@ class StoreError(Exception):
 class Database:
     """`read` and `write` each run a function in one transaction. Writes run in order."""
 
-    def __init__(self, data_dir: Path) -> None:
-        """Open it, or make it, and bring it to today's format. Raises StoreError."""
-        self.engine = sqlite_engine(data_dir / FILE_NAME)
+    def __init__(self, data_dir: Path, url: SecretStr | None = None) -> None:
+        """Open the folder's SQLite file or else PostgreSQL, in today's format. Raises StoreError."""
+        path = data_dir / FILE_NAME
+        try:
+            self.engine = postgres_engine(url.get_secret_value()) if url else sqlite_engine(path)
+        except ValueError as error:
+            raise StoreError(str(error)) from None
         self._writer = ThreadPoolExecutor(1, "ictal-write")
         self._readers = ThreadPoolExecutor(_READERS, "ictal-read")
         try:
@@ -38,7 +45,7 @@ class Database:
                 self.write_now(_migrate)
         except StoreError as error:
             self.close()
-            raise StoreError(f"cannot open {data_dir / FILE_NAME}: {error}") from None
+            raise StoreError(f"cannot open {'database_url' if url else path}: {error}") from None
 
     async def read(self, work: Callable[[sa.Connection], _Result]) -> _Result:
         return await asyncio.wrap_future(self._readers.submit(self.read_now, work))
@@ -86,7 +93,7 @@ def _transact(engine: sa.Engine, work: Callable[[sa.Connection], _Result]) -> _R
     except (sa.exc.IntegrityError, sa.exc.DataError):
         raise  # The fault of this work, not of the database: waiting would not mend it.
     except sa.exc.DBAPIError as error:
-        raise StoreError(str(error.orig)) from error
+        raise StoreError(str(error.orig).partition("\n")[0]) from error
 
 
 def _config(connection: sa.Connection) -> Config:
@@ -104,4 +111,6 @@ def _is_current(connection: sa.Connection) -> bool:
 
 
 def _migrate(connection: sa.Connection) -> None:
+    if connection.dialect.name == "postgresql":
+        lock_schema(connection)
     command.upgrade(_config(connection), "heads")

@@ -36,6 +36,8 @@ class Change:
     """Called with the result of `write`, once that is committed."""
     overdue: Callable[[], None] | None = None
     """Called once, if it was not committed in time."""
+    bed: str | None = None
+    """In a cluster, only the node that holds this bed may write it."""
     added_at: float = 0.0
     replaced: bool = False
 

@@ -31,11 +31,8 @@ class EventLog:
         self._database = database
         self._journal = journal
         self._spool = spool
+        self._empty_spool()
         self.log_id, self.seq = database.read_now(rows.log_head)
-        for alert in spool.read():
-            stored = database.write_now(partial(rows.append_alert, alert=alert))
-            self.seq += stored is not None
-        spool.write(())
         still_open = database.read_now(partial(rows.find_alerts, query=AlertQuery(open=True)))
         self._open = {alert.id: alert for alert in still_open}
         self._unsaved: dict[str, StoredAlert] = {}
@@ -49,6 +46,7 @@ class EventLog:
                 key=("alert", alert.id),
                 saved=partial(self._tell_saved, alert),
                 overdue=partial(self._tell_unsaved, alert),
+                bed=alert.bed,
             )
         )
 
@@ -109,6 +107,11 @@ class EventLog:
         """Keep on disk what the database has not taken. Safe on any thread."""
         unsaved = list(self._unsaved.values())
         self._spool.write(alert.model_copy(update={"saved": True}) for alert in unsaved)
+
+    def _empty_spool(self) -> None:
+        for alert in self._spool.read():
+            self._database.write_now(partial(rows.append_alert, alert=alert))
+        self._spool.write(())
 
     async def _beat(self) -> None:
         while True:

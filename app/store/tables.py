@@ -124,6 +124,34 @@ trends = sa.Table(
 )
 """Without a key, since a signal's clock can step back and repeat an `end_s`."""
 
+nodes = sa.Table(
+    "nodes",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("seen_at", Time, nullable=False),
+    sa.Column("max_beds", sa.Integer, nullable=False),
+)
+"""This table and the two below stay empty outside a cluster."""
+
+leases = sa.Table(
+    "leases",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("node", sa.Text, index=True),
+    sa.Column("token", sa.Text, nullable=False),
+    sa.Column("vacant_since", Time, nullable=False),
+    sa.Column("replay_from", sa.BigInteger),
+)
+"""Who holds each bed. `token` is new at each change of hands, and every write must show it."""
+
+clips = sa.Table(
+    "clips",
+    metadata,
+    sa.Column("alert_id", sa.Text, primary_key=True),
+    sa.Column("saved_at", Time, nullable=False, index=True),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     """Replace the row with the same primary key, or add it, in SQL that every database has."""

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from app.store.audit import AuditEntry
 from app.store.beds import BedRecord, save_admission, save_bed
 from app.store.journal import Change
 from app.ward.analyst import Lane
+from app.ward.board import Board
 from app.ward.context import Context
 from app.ward.errors import ConflictError, NotFoundError, WardError
 from app.ward.health import Health
@@ -40,6 +42,12 @@ class Bed:
         self.health = Health(context.settings.max_lag_s)
         self._context = context
         self._saved: BedRecord | None = None
+        self._unattended_at: float | None = None
+
+    @property
+    def attended(self) -> bool:
+        """In a cluster, false until its node has caught up with its signal."""
+        return self._unattended_at is None
 
     @property
     def monitored(self) -> Stay | None:
@@ -56,11 +64,25 @@ class Bed:
         return self.stay
 
     def restore(self, admission: Admission, seizures: Sequence[StoredAlert]) -> None:
-        """After a restart, every stream is expected back, and one that was lost still is."""
         self._occupy(admission, seizures)
-        for alert in self._context.board.of_bed(self.name):
-            if alert.kind == "signal_lost" and alert.stream in self.intake.streams:
-                self.intake.streams[alert.stream].lost = True
+        self._expect_streams()
+
+    def leave_unattended(self, since_s: float = 0.0) -> None:
+        """Its signal is not reaching the analysis, or old signal is. Watchdogs rest meanwhile."""
+        if self.attended:
+            self._unattended_at = time.monotonic() - since_s
+
+    def attend(self) -> None:
+        if not self.attended:
+            self._unattended_at = None
+            self._expect_streams()
+            self.report()
+
+    def let_go(self) -> None:
+        """Another node has it now, so nothing here may touch its alerts again."""
+        if self.stay:
+            self.stay.let_go()
+        self.stay, self._context = None, replace(self._context, board=Board(lambda _: None))
 
     def admit(self, **patient: Any) -> None:
         if self.stay is not None:
@@ -185,7 +207,7 @@ class Bed:
         if stay := self.monitored:
             now = time.monotonic()
             for stream in self.intake.streams.values():
-                if stream.fell_silent(now):
+                if self.attended and stream.fell_silent(now):
                     self.intake.close(stream, stay)
             stay.seizures.tick()
         self.report()
@@ -193,7 +215,11 @@ class Bed:
     def report(self) -> None:
         """Bring the bed's technical alerts up to date."""
         board, stay, streams = self._context.board, self.monitored, self.intake.streams.values()
-        conditions = self.health.conditions(stay, streams, self.lane.lag_s) if stay else []
+        if stay and self._unattended_at is not None:
+            since_s = time.monotonic() - self._unattended_at
+            conditions = self.health.while_unattended(since_s, board.conditions(self.name))
+        else:
+            conditions = self.health.conditions(stay, streams, self.lane.lag_s) if stay else []
         if conditions or board.of_bed(self.name):
             offsets_s = (one.clock_offset_s for one in streams if one.clock_offset_s is not None)
             board.report(
@@ -208,9 +234,22 @@ class Bed:
 
     def _occupy(self, admission: Admission, seizures: Sequence[StoredAlert] = ()) -> None:
         self.stay = Stay(
-            self._context, self.lane, admission, identity=self._identity, earlier=seizures
+            self._context,
+            self.lane,
+            admission,
+            identity=self._identity,
+            earlier=seizures,
+            replayed=not self.attended,
         )
         self.stay.tune(self.settings)
+
+    def _expect_streams(self) -> None:
+        """Every stream is expected back, and one that was lost still is."""
+        alerts = self._context.board.of_bed(self.name)
+        lost = {alert.stream for alert in alerts if alert.kind == "signal_lost"}
+        for name, stream in self.intake.streams.items():
+            stream.expect()
+            stream.lost = name in lost
 
     def _identity(self, admission_id: str) -> dict[str, Any]:
         return {"bed": self.name, "admission_id": admission_id, "simulated": self.simulated}
@@ -234,9 +273,12 @@ class Bed:
         )
         if record != self._saved:
             self._saved = record
-            self._context.journal.add(Change(partial(save_bed, record=record), ("bed", self.name)))
+            write = partial(save_bed, record=record)
+            self._context.journal.add(Change(write, ("bed", self.name), bed=self.name))
+            for listener in self._context.bed_listeners:
+                listener(record)
         self.report()
 
     def _save_admission(self, admission: Admission) -> None:
         write = partial(save_admission, admission=admission)
-        self._context.journal.add(Change(write, ("admission", admission.id)))
+        self._context.journal.add(Change(write, ("admission", admission.id), bed=self.name))

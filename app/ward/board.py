@@ -38,8 +38,25 @@ class Board:
         self._append = append
         self._open: dict[str, StoredAlert] = {}
         self._by_bed: dict[str | None, dict[str, StoredAlert]] = {}
+        self.take_over(still_open)
+
+    def take_over(self, still_open: Iterable[StoredAlert]) -> None:
+        """Hold alerts that are in the log already."""
         for alert in still_open:
             self._hold(alert)
+
+    def let_go(self, bed: str | None) -> None:
+        """Its alerts stay as they are, for another node to go on with."""
+        for alert_id in self._by_bed.pop(bed, {}):
+            del self._open[alert_id]
+
+    def conditions(self, bed: str) -> list[Condition]:
+        """Those that the bed's technical alerts stand for."""
+        return [
+            Condition(one.kind, one.priority, one.message, one.stream, one.channels)
+            for one in self.of_bed(bed)
+            if one.kind not in alarms.LATCHING
+        ]
 
     def get(self, alert_id: str) -> StoredAlert | None:
         """None once it is closed."""
@@ -68,9 +85,9 @@ class Board:
         for escalation in self.escalations(alert):
             self.change(escalation, alarms.end(escalation, at, reason))
 
-    def end_all_but(self, admission_ids: Collection[str]) -> None:
-        """End what a crash left open of stays that are no longer monitored."""
-        for alert in list(self._open.values()):
+    def end_all_but(self, admission_ids: Collection[str], bed: str | None = None) -> None:
+        """End what a crash left open of stays that are no longer monitored, in one bed or all."""
+        for alert in list(self._open.values()) if bed is None else self.of_bed(bed):
             if alert.bed is not None and alert.admission_id not in admission_ids:
                 at = alert.detected_at or alert.raised_at
                 self.change(alert, alarms.end(alert, at, "signal_ended"))

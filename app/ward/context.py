@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from app.store.audit import AuditEntry, add_entry
+from app.store.beds import BedRecord
 from app.store.clips import ClipArchive
 from app.store.journal import Change, Journal
 from app.ward.analyst import Lane
@@ -27,6 +28,7 @@ class Context:
     show: Callable[[Lane, Watch], None]
     """On the analysis thread, offers the newest second to viewers."""
     observers: list[Observer]
+    bed_listeners: list[Callable[[BedRecord], None]]
 
     def audit(self, entry: AuditEntry) -> None:
-        self.journal.add(Change(partial(add_entry, entry=entry)))
+        self.journal.add(Change(partial(add_entry, entry=entry), bed=entry.bed))

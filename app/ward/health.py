@@ -47,6 +47,13 @@ class Health:
             found.append(Condition("analysis_fault", "medium", self._fault))
         return found
 
+    def while_unattended(self, since_s: float, known: list[Condition]) -> list[Condition]:
+        """What was wrong stays so, since nobody has seen it mend. `since_s` is how long ago."""
+        if since_s <= self._max_lag_s:
+            return known
+        message = "Nobody is analysing this bed: no node has room for it or can reach its signal"
+        return [*known, Condition("analysis_fault", "medium", message, since_s=since_s)]
+
     def state(self, stay: Stay, streams: Collection[Stream]) -> str:
         if not streams:
             return "waiting"

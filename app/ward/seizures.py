@@ -11,7 +11,7 @@ from app.store.clips import Clip
 from app.ward import alarms, burden
 from app.ward.board import Board
 from app.ward.evidence import details_of
-from app.ward.recorder import AFTER_S, Key
+from app.ward.recorder import AFTER_S, BEFORE_S, Key
 from app.ward.settings import WardSettings
 from app.ward.watch import Moment
 from detectors.episodes import MAX_BLIND_S
@@ -42,6 +42,11 @@ class _Seizure:
     continued: bool = False
     """It began under an earlier pipeline, whose clip and stronger evidence are kept."""
 
+    def move_by(self, shift_s: float) -> None:
+        self.onset_s += shift_s
+        if self.end_s is not None:
+            self.end_s += shift_s
+
 
 class Seizures:
     """Lives on the event loop, as the listener of the admission's `Watch`."""
@@ -54,8 +59,12 @@ class Seizures:
         identity: Callable[[], dict[str, Any]],
         save_clip: Callable[[str, Clip], None],
         earlier: Iterable[StoredAlert] = (),
+        replayed: bool = False,
     ) -> None:
-        """`identity` gives the fields that tie an alert to its bed. `earlier` are its seizures."""
+        """`identity` gives the fields that tie an alert to its bed. `earlier` are its seizures.
+
+        `replayed` says that the signal will begin in the past, on the clock that they were on.
+        """
         self._board = board
         self._settings = settings
         self._identity = identity
@@ -65,8 +74,11 @@ class Seizures:
         self._by_number: dict[int, _Seizure] = {}
         self._all: list[_Seizure] = []
         self._before_restart: list[StoredAlert] = []
+        self._replayed_onsets: dict[str, datetime] = {}
         for alert in earlier:
             self.add(alert).continued = True
+            if replayed and alert.onset:
+                self._replayed_onsets[alert.id] = alert.onset
             if alert.source != "clinician" and _age_s(alert) < burden.WINDOW_S:
                 self._before_restart.append(alert)
 
@@ -114,6 +126,7 @@ class Seizures:
     def second(self, moment: Moment) -> None:
         if self._moment is None:
             self.move_by(moment.decision.time_s - self.now_s())
+            self._place_in_replay(moment)
         self._moment = moment
         for episode in moment.decision.episodes:
             self._take(episode, moment)
@@ -149,14 +162,14 @@ class Seizures:
     def move_by(self, shift_s: float) -> None:
         """The pipeline's clock has leapt, or has only now become known."""
         for seizure in self._all:
-            seizure.onset_s += shift_s
-            if seizure.end_s is not None:
-                seizure.end_s += shift_s
+            seizure.move_by(shift_s)
 
     def clip(self, key: Key, clip: Clip) -> None:
         if isinstance(key, str):
             self._save_clip(key, clip)
-        elif (seizure := self._by_number.get(key)) and not seizure.continued:
+        elif (seizure := self._by_number.get(key)) and (
+            not seizure.continued or self._shows_the_start(seizure, clip)
+        ):
             self._save_clip(seizure.alert_id, clip)
 
     def stop(self, reason: str, alert_id: str | None = None) -> bool:
@@ -165,6 +178,18 @@ class Seizures:
         for seizure in stopped:
             self._end(seizure, self.now_s(), reason)
         return any(one.episode for one in stopped)
+
+    def _place_in_replay(self, first: Moment) -> None:
+        """The first second is not the present, so earlier seizures are younger than they seem."""
+        for seizure in self._all:
+            if onset := self._replayed_onsets.get(seizure.alert_id):
+                shift_s = onset.timestamp() - first.offset_s - seizure.onset_s
+                if 0 < shift_s < burden.WINDOW_S:
+                    seizure.move_by(shift_s)
+
+    def _shows_the_start(self, seizure: _Seizure, clip: Clip) -> bool:
+        onset = self._replayed_onsets.get(seizure.alert_id)
+        return onset is not None and clip.start <= onset.timestamp() - BEFORE_S / 2
 
     def _escalate(self, now_s: float) -> None:
         """Raise what is due. Each is a new alarm, so it sounds whatever was acknowledged."""
@@ -194,6 +219,10 @@ class Seizures:
         seizure.episode = episode
         if seizure.end_s is not None or (alert := self._board.get(seizure.alert_id)) is None:
             return
+        if seizure.continued and episode.end_s is not None and episode.end_s < seizure.onset_s:
+            seizure.episode = None  # A replay found something before it, which cannot end it.
+            del self._by_number[episode.number]
+            return
         details = details_of(episode)
         if seizure.continued and details["belief"] < (alert.belief or 0):
             details = {}
@@ -204,6 +233,8 @@ class Seizures:
 
     def _begin(self, episode: Episode, moment: Moment) -> _Seizure:
         self._forget_before(moment.decision.time_s - burden.WINDOW_S)
+        if echoed := self._echoed(episode, moment):
+            return echoed
         for orphan in (one for one in self._ongoing() if one.episode is None):
             if episode.onset_s - orphan.onset_s > MAX_BLIND_S:
                 self._end(orphan, episode.onset_s, "signal_ended")  # So that this one sounds.
@@ -212,8 +243,6 @@ class Seizures:
                 return orphan
             elif orphan.source == "ecg":
                 self._end(orphan, episode.onset_s, "superseded")
-        if echoed := self._echoed(episode, moment):
-            return echoed
         alert = alarms.raise_alert(
             "seizure",
             "medium" if episode.source == "ecg" else "high",

@@ -29,6 +29,7 @@ class Stay:
         *,
         identity: Callable[[str], dict[str, Any]],
         earlier: Sequence[StoredAlert] = (),
+        replayed: bool = False,
     ) -> None:
         """`earlier` are this admission's seizure alerts from before a restart."""
         self.admission = admission
@@ -41,20 +42,26 @@ class Stay:
             identity=partial(identity, admission.id),
             save_clip=context.clips.save,
             earlier=earlier,
+            replayed=replayed,
         )
         self.watch = Watch(
             admission.bed,
             admission.id,
             make_pipeline=context.make_pipeline,
             listener=self,
-            post=context.post,
+            post=self._post,
             show=partial(context.show, lane),
             observers=context.observers,
             clip_max_s=context.settings.clip_max_s,
         )
         self._lane = lane
-        self._post = context.post
+        self._context = context
+        self._let_go = False
         self._reviewed = {alert.id: alert for alert in earlier if alert.review}
+
+    def let_go(self) -> None:
+        """Nothing that its analysis still finds has any effect."""
+        self._let_go = True
 
     def reviewed(self, alert: StoredAlert) -> None:
         """A review was given, changed or taken back. Call `tune` next."""
@@ -104,3 +111,6 @@ class Stay:
 
     def clip(self, key: Key, clip: Clip) -> None:
         self.seizures.clip(key, clip)
+
+    def _post(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._context.post(lambda: self._let_go or function(*arguments))

@@ -16,7 +16,9 @@ CLOCKS_DISAGREE_S = 5.0
 def state_of(bed: Bed) -> str:
     if bed.stay is None:
         return "discharged"
-    return "standby" if bed.standby else bed.health.state(bed.stay, bed.intake.streams.values())
+    if bed.standby:
+        return "standby"
+    return "blind" if not bed.attended else bed.health.state(bed.stay, bed.intake.streams.values())
 
 
 def view_of(bed: Bed, *, channels: bool = True) -> messages.Bed:
@@ -30,7 +32,7 @@ def view_of(bed: Bed, *, channels: bool = True) -> messages.Bed:
             "burden": stay.burden(),
             "adapted_reviews": len(stay.tuning.confirmed) + len(stay.tuning.rejected),
         }
-    if stay and not bed.standby and (moment := health.current(stay, streams)):
+    if stay and not bed.standby and bed.attended and (moment := health.current(stay, streams)):
         eeg, ecg = moment.decision.eeg, moment.decision.ecg
         fields |= {
             "latest": messages.Second(**second_of(moment)),

@@ -12,13 +12,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.ingest.feed import Feed, IngestError, Transport
-from app.store.alerts import AlertQuery, find_alerts
+from app.store.alerts import StoredAlert
 from app.store.audit import AuditEntry
-from app.store.beds import BedRecord, delete_bed, find_admission, load_beds
+from app.store.beds import BedRecord, Past, delete_bed, load_beds
 from app.store.clips import ClipArchive
 from app.store.journal import Change, Journal
 from app.store.log import EventLog
-from app.ward.analyst import Analyst
+from app.ward.analyst import Analyst, Lane
 from app.ward.bed import Bed
 from app.ward.board import Board, Condition
 from app.ward.context import Context
@@ -27,7 +27,7 @@ from app.ward.live import THIN_AT_LAG_S, Live
 from app.ward.settings import WardSettings
 from app.ward.stream import layout_of
 from app.ward.warmup import warm_up
-from app.ward.watch import Observer
+from app.ward.watch import Observer, Watch
 from detectors.conditioning.layout import LayoutError
 from detectors.pipeline import Pipeline
 from ictal.messages import BedSettings
@@ -67,7 +67,8 @@ class Ward:
     ) -> None:
         self.settings = settings
         self.beds: dict[str, Bed] = {}
-        self.board = Board(log.append, log.open_alerts())
+        self.board = Board(log.append)
+        self._log = log
         self.analyst = Analyst()
         self.live = Live(self.beds, self._post)
         self.ready = asyncio.Event()
@@ -75,21 +76,35 @@ class Ward:
         """Append to it to be called with each analysed second of every bed."""
         self.service_checks: list[Callable[[], Iterable[Condition]]] = []
         """Append to it to report faults of the service. Each is called at every tick."""
+        self.bed_listeners: list[Callable[[BedRecord], None]] = []
+        """Append to it to be called with each change of a bed, as that goes to the journal."""
         self._loop = asyncio.get_running_loop()
         self._stopping = False
         self._context = Context(
-            settings, self.board, journal, clips, make_pipeline, self._post, self.live.show,
-            self.observers,
+            settings, self.board, journal, clips, make_pipeline, self._post, self._show,
+            self.observers, self.bed_listeners,
         )  # fmt: skip
 
     def restore(self, connection: sa.Connection) -> None:
-        for record in load_beds(connection):
-            bed = self.beds[record.name] = Bed(self._context, self.analyst.lane(), record)
-            if record.admission_id and (found := find_admission(connection, record.admission_id)):
-                query = AlertQuery(admission_id=found.id, kind="seizure")
-                bed.restore(found, find_alerts(connection, query))
+        """Take up every bed and alert there is."""
+        self.board.take_over(self._log.open_alerts())
+        for past in load_beds(connection):
+            self._restore(past)
         stays = (bed.monitored for bed in self.beds.values())
         self.board.end_all_but({stay.admission.id for stay in stays if stay})
+
+    def take_over(
+        self, name: str, past: Past | None, alerts: Iterable[StoredAlert], *, vacant_s: float
+    ) -> None:
+        """Take up one bed of a cluster, unattended. A bed that was removed may have `alerts`."""
+        self.board.take_over(alerts)
+        stay = self._restore(past, vacant_s).monitored if past else None
+        self.board.end_all_but({stay.admission.id} if stay else (), name)
+
+    def let_go(self, name: str) -> None:
+        if bed := self.beds.pop(name, None):
+            bed.let_go()
+        self.board.let_go(name)
 
     def bed(self, name: str) -> Bed:
         if name not in self.beds:
@@ -123,7 +138,7 @@ class Ward:
         if self.board.of_bed(name):
             raise ConflictError(f"bed {name!r} has alarms; acknowledge them first")
         del self.beds[name]
-        self._context.journal.add(Change(partial(delete_bed, name=name), ("bed", name)))
+        self._context.journal.add(Change(partial(delete_bed, name=name), ("bed", name), bed=name))
 
     def audit(
         self, actor: str, action: str, bed: str | None, alert_id: str | None = None, **detail: Any
@@ -193,6 +208,19 @@ class Ward:
         except TimeoutError:
             _log.error("the analysis did not finish its queue before the shutdown")
         self.analyst.stop()
+
+    def _restore(self, past: Past, vacant_s: float | None = None) -> Bed:
+        bed = self.beds[past.record.name] = Bed(self._context, self.analyst.lane(), past.record)
+        if vacant_s is not None:
+            bed.leave_unattended(vacant_s)
+        if past.admission:
+            bed.restore(past.admission, past.seizures)
+        return bed
+
+    def _show(self, lane: Lane, watch: Watch) -> None:
+        """Signal that is being replayed is not live."""
+        if (bed := self.beds.get(watch.bed)) and bed.attended:
+            self.live.show(lane, watch)
 
     def _tick(self) -> None:
         conditions = [fault for check in self.service_checks for fault in check()]

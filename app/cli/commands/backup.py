@@ -27,7 +27,10 @@ def backup(
     from app.store.database import StoreError
 
     try:
-        back_up(load_settings(config, data_dir=data_dir).data_dir, target)
+        settings = load_settings(config, data_dir=data_dir)
+        if settings.database_url:
+            fail("a cluster keeps all its data in PostgreSQL; back that up with pg_dump")
+        back_up(settings.data_dir, target)
     except (SettingsError, StoreError) as error:
         fail(str(error))
     print(printable(str(target)))

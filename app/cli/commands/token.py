@@ -97,13 +97,14 @@ def _database(
     from app.store.database import FILE_NAME, Database, StoreError
 
     try:
-        folder = load_settings(config, data_dir=data_dir).data_dir
-        if not (folder / FILE_NAME).exists():
+        settings = load_settings(config, data_dir=data_dir)
+        folder = settings.data_dir
+        if settings.database_url is None and not (folder / FILE_NAME).exists():
             if not make:
                 fail(f"there is no database in {folder}; give the service's --data-dir")
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             warn(f"making a database in {folder.resolve()}; serve with the same --data-dir")
-        with closing(Database(folder)) as database:
+        with closing(Database(folder, settings.database_url)) as database:
             yield database
     except (SettingsError, TokenError) as error:
         fail(str(error))
