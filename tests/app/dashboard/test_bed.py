@@ -5,16 +5,14 @@ from playwright.sync_api import expect
 from tests.support.server import wait_for
 from tests.support.streaming import RATE_HZ, Device, seconds, simulated
 
-_INK = """(name) => {
+_INK = """() => {
   const canvas = document.querySelector(".stage .chart-window canvas");
   const height = Number.parseFloat(document.querySelector(".scale-bar").style.top) | 0;
   if (!height) return "";
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, height);
-  const hex = getComputedStyle(canvas).getPropertyValue(name).trim();
-  const ink = [1, 3, 5].map((at) => Number.parseInt(hex.slice(at, at + 2), 16));
   const found = [];
   for (let at = 0; at < data.length; at += 4) {
-    if (ink.every((level, part) => Math.abs(data[at + part] - level) < 90)) {
+    if (data[at + 2] - data[at] > 50) {
       found.push((at / 4) % canvas.width, Math.floor(at / 4 / canvas.width));
     }
   }
@@ -23,8 +21,8 @@ _INK = """(name) => {
 
 
 def inked(page):
-    """(pixels, 2) as x and y: where a left-sided trace was painted."""
-    return np.array(page.evaluate(_INK, "--trace-left").split(), int).reshape(-1, 2)
+    """(pixels, 2) as x and y: where the paper is blue, as only left-sided traces are."""
+    return np.array(page.evaluate(_INK).split(), int).reshape(-1, 2)
 
 
 def pulses(length_s):
@@ -63,7 +61,8 @@ def test_a_gap_is_drawn_as_a_gap(server, screens):
             return np.diff(xs).max() / px_per_s if len(xs) > 100 else 0
 
         expect(page.locator(".scale-bar")).to_be_visible()
-        wait_for(lambda: 7.5 < widest_gap_s() < 9)
+        wait_for(lambda: page.locator(".scale-bar").bounding_box()["width"] < 30)
+        assert wait_for(widest_gap_s) == pytest.approx(8, abs=0.3)
 
 
 def test_traces_scroll_between_frames_and_can_be_held(server, screens, add_bed):
