@@ -43,6 +43,7 @@ class Analyst:
     def stop(self) -> None:
         """The thread ends after the turns that are queued now."""
         self._turns.put(None)
+        self._awaited.set()
 
     def _run(self) -> None:
         while (lane := self._turns.get()) is not None:

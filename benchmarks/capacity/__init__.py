@@ -1,0 +1,1 @@
+"""How many beds a core carries. docs/capacity.md has the method and the figures."""

@@ -1,0 +1,116 @@
+"""The service under test, in its own process, noting the time of each decision in a shared file."""
+
+import gc
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import psutil
+
+from detectors.arrays import Floats
+from detectors.findings import Decision
+from detectors.pipeline import Pipeline
+
+DECIDED_AT, GATE_OPEN, BELIEF = range(3)
+_ALL_CORES = sorted(os.sched_getaffinity(0))
+SERVER_CORES, GENERATOR_CORES = _ALL_CORES[:1], _ALL_CORES[1:] or _ALL_CORES
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    url: str
+    process: psutil.Process
+    decisions: Floats
+    """(beds, seconds, 3), NaN until decided. Times are on the machine's monotonic clock."""
+
+    @property
+    def ws_url(self) -> str:
+        return self.url.replace("http", "ws", 1)
+
+    @property
+    def memory_mb(self) -> float:
+        return self.process.memory_info().rss / 1e6
+
+    def cpu_s(self) -> Floats:
+        """Of the whole process and of its event loop. An upload's process is not counted."""
+        loop = next(one for one in self.process.threads() if one.id == self.process.pid)
+        return np.array([sum(self.process.cpu_times()[:2]), loop.user_time + loop.system_time])
+
+
+@contextmanager
+def serving(
+    beds: int, seconds: int, *, gated: bool = True, lsl: bool = False, pinned: bool = True
+) -> Iterator[Server]:
+    """Beds are named by their numbers. With `lsl`, so are the streams that they are attached to."""
+    with tempfile.TemporaryDirectory(prefix="ictal-capacity-") as folder:
+        path, log = Path(folder, "decisions.npy"), Path(folder, "log")
+        decisions = np.lib.format.open_memmap(path, "w+", float, (beds, seconds, 3))
+        flags = [name for name, on in (("ungated", not gated), ("lsl", lsl)) if on]
+        with (
+            log.open("wb") as errors,
+            child(__name__, str(path), *flags, stderr=errors.fileno(), pinned=pinned) as process,
+        ):
+            if not (url := read_line(process)):
+                raise RuntimeError(f"the service did not start:\n{log.read_text()}")
+            yield Server(url, psutil.Process(process.pid), np.asarray(decisions))
+
+
+@contextmanager
+def child(
+    module: str, *arguments: str, stderr: int | None = None, pinned: bool = True
+) -> Iterator[subprocess.Popen[str]]:
+    """Run a module on the server's core, without the caller's ICTAL_ settings."""
+    env = {name: value for name, value in os.environ.items() if not name.startswith("ICTAL_")}
+    command = [sys.executable, "-m", module, *arguments]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=stderr, env=env, text=True
+    ) as process:
+        try:
+            os.sched_setaffinity(process.pid, SERVER_CORES if pinned else _ALL_CORES)
+            yield process
+        finally:
+            process.kill()
+
+
+def read_line(process: subprocess.Popen[str]) -> str:
+    return process.stdout.readline().strip() if process.stdout else ""
+
+
+def _serve(path: Path, flags: Sequence[str]) -> None:
+    """What `ictal serve` does, and one observer."""
+    from app import service
+    from app.logs import configure_logs
+    from app.settings import load_settings
+
+    decisions = np.asarray(np.load(path, mmap_mode="r+"))
+    decisions[:] = np.nan
+
+    def note(bed: str, _: str, __: Pipeline, decision: Decision, ___: float, /) -> None:
+        row = time.monotonic(), decision.eeg.gate_open, decision.fused.belief
+        decisions[int(bed), round(decision.time_s) - 1] = row
+
+    async def main() -> None:
+        lsl = {str(bed): str(bed) for bed in range(len(decisions))} if "lsl" in flags else {}
+        async with service.running(settings, lsl=lsl) as running:
+            running.parts.ward.observers.append(note)
+            gc.freeze()
+            print(running.url, flush=True)
+            await running.wait()
+
+    settings = load_settings(None, port=0, data_dir=path.with_name("data"), max_beds=len(decisions))
+    configure_logs(settings.log_level)
+    with mock.patch.object(service, "Pipeline", partial(Pipeline, gated="ungated" not in flags)):
+        service.run(main)
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]), sys.argv[2:])
