@@ -18,24 +18,17 @@ from fastapi import FastAPI
 from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.keyring import Keyring
 from app.api.context import Parts
-from app.api.factory import create_app
-from app.api.lsl import attach_stream
-from app.delivery.courier import Courier
 from app.delivery.receiver import DeliveryError
+from app.deployment import Alone, Deployment
 from app.ingest.feed import IngestError
-from app.ingest.lsl import LslError, LslSources
+from app.ingest.lsl import LslError
 from app.scoring.scorer import Scorer
 from app.settings import Settings
-from app.store.clips import ClipArchive, FolderShelf
+from app.store.clips import ClipArchive
 from app.store.database import Database, StoreError
 from app.store.files import claim
-from app.store.journal import Journal
-from app.store.log import EventLog
-from app.store.spool import Spool
-from app.trends.keeper import TrendKeeper
 from app.ward.desk import Desk
 from app.ward.errors import WardError
-from app.ward.overview import WardOverview
 from app.ward.ward import Ward
 from detectors.models.model import ModelError, load_model
 from detectors.pipeline import Pipeline
@@ -75,16 +68,15 @@ async def running(
         try:
             tls = tls_context(settings)
             listener = stack.enter_context(_listen(settings))
-            parts = await _assemble(settings, stack, tasks)
-            await _attach(parts, lsl or {})
+            parts, deployment = await _assemble(settings, stack, tasks)
+            app = await deployment.open(parts, lsl or {})
+            app.state.scorer = await _start_scorer(parts, stack)
+            server = _Server(_configure(app, settings, tls))
+            serving = tasks.start(server.serve([listener]))
+            stack.push_async_callback(_stop_serving, server, serving, deployment)
+            await tasks.watch(deployment.ready())
         except _REFUSALS as error:
             raise ServiceError(str(error)) from None
-        app = create_app(parts)
-        app.state.scorer = await _start_scorer(parts, stack)
-        server = _Server(_configure(app, settings, tls))
-        serving = tasks.start(server.serve([listener]))
-        stack.push_async_callback(_stop_serving, server, serving, parts.ward)
-        await tasks.watch(parts.ward.ready.wait())
         host, port = listener.getsockname()[:2]
         url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
         _log.info("ready", extra={"fields": {"url": url}})
@@ -113,56 +105,48 @@ def run(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
         runner.run(until_signalled())
 
 
-async def _assemble(settings: Settings, stack: AsyncExitStack, tasks: "_Tasks") -> Parts:
+async def _deploy(settings: Settings, database: Database, stack: AsyncExitStack) -> Deployment:
+    if settings.database_url is None:
+        return Alone(settings, database)
+    from app.cluster.node import Node  # Its libraries are an extra.
+
+    node = Node(settings, database)
+    await node.connect(stack)
+    return node
+
+
+async def _assemble(
+    settings: Settings, stack: AsyncExitStack, tasks: "_Tasks"
+) -> tuple[Parts, Deployment]:
     model = load_model(settings.model)
     stack.enter_context(claim(settings.data_dir))
-    database = Database(settings.data_dir)
+    database = Database(settings.data_dir, settings.database_url)
     stack.callback(database.close)
-    journal = Journal(database)
-    log = EventLog(database, journal, Spool(settings.data_dir))
+    deployment = await _deploy(settings, database, stack)
+    journal, log, trends = deployment.journal, deployment.log, deployment.trends
     stack.callback(log.spool_unsaved)
     tasks.start(journal.run())
     tasks.start(log.run())
     stack.push_async_callback(journal.settled)
-    couriers = tuple(
-        Courier(name, webhook, database=database, journal=journal, log=log)
-        for name, webhook in settings.webhooks.items()
-    )
-    for courier in couriers:
-        tasks.start(courier.run())
-    clips = ClipArchive(FolderShelf(settings.data_dir), settings.clip_retention_days)
+    clips = ClipArchive(deployment.shelf, settings.clip_retention_days)
     stack.push_async_callback(clips.close)
     tasks.start(clips.run())
-    trends = TrendKeeper(database)
     stack.push_async_callback(trends.save)
     tasks.start(trends.run())
     ward = Ward(
         settings, make_pipeline=partial(Pipeline, model), log=log, journal=journal, clips=clips
     )
     stack.push_async_callback(ward.stop)
-    database.read_now(ward.restore)
-    ward.observers.append(trends.observe)
-    ward.service_checks += [courier.faults for courier in couriers]
-    lsl = LslSources(ward, settings.lsl)
+    beds, overview, lsl, couriers = await deployment.staff(ward, clips, stack, tasks.start)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
     keyring = Keyring(database)
     tasks.start(keyring.run())
     desk = Desk(ward, log, clips)
-    return Parts(
-        settings,
-        database,
-        journal,
-        log,
-        ward,
-        desk,
-        lsl,
-        keyring,
-        couriers,
-        trends,
-        ward,
-        WardOverview(ward),
+    parts = Parts(
+        settings, database, journal, log, ward, desk, lsl, keyring, couriers, trends, beds, overview
     )
+    return parts, deployment
 
 
 async def _start_scorer(parts: Parts, stack: AsyncExitStack) -> Scorer:
@@ -171,19 +155,6 @@ async def _start_scorer(parts: Parts, stack: AsyncExitStack) -> Scorer:
     await scorer.start()
     stack.push_async_callback(scorer.stop)
     return scorer
-
-
-async def _attach(parts: Parts, wanted: Mapping[str, str]) -> None:
-    """A stream that is asked for now leaves the bed that it was attached to before."""
-    for bed in parts.ward.beds.values():
-        bed.set_lsl([name for name in bed.lsl if wanted.get(name, bed.name) == bed.name])
-        for name in bed.lsl:
-            try:
-                await parts.lsl.attach(name, bed.name)
-            except LslError as error:  # The other beds must still be monitored.
-                _log.error("bed %r cannot get its LSL stream: %s", bed.name, error)
-    for name, bed_name in wanted.items():
-        await attach_stream(parts, name, bed_name)
 
 
 @contextmanager
@@ -224,8 +195,10 @@ class _Server(uvicorn.Server):
         yield
 
 
-async def _stop_serving(server: _Server, serving: asyncio.Task[None], ward: Ward) -> None:
-    ward.turn_away()
+async def _stop_serving(
+    server: _Server, serving: asyncio.Task[None], deployment: Deployment
+) -> None:
+    deployment.turn_away()
     server.should_exit = True
     await asyncio.wait([serving])
 
@@ -254,6 +227,7 @@ class _Tasks:
             if task.done():
                 _log.critical("a part of the service has died", exc_info=task.exception())
                 raise ServiceError(f"a part of the service has died: {task.exception()!r}")
+        waiting.result()
 
     @staticmethod
     async def _cancel(task: asyncio.Task[None]) -> None:

@@ -7,13 +7,13 @@ from pydantic import BaseModel, Field, SecretStr, model_validator
 
 
 class ClusterTuning(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
-    lease_s: float = Field(5.0, ge=4, le=300)
+    lease_s: float = Field(default=5.0, ge=4, le=300)
     """A node that is silent for this long loses its beds. It leaves half of 10 s for the replay."""
-    replay_s: float = Field(120.0, ge=0, le=600)
+    replay_s: float = Field(default=120.0, ge=60, le=600)
     """Signal that a bed's new node analyses again: enough for a settled background."""
-    keep_s: float = Field(900.0, ge=60, le=86_400)
+    keep_s: float = Field(default=900.0, ge=60, le=86_400)
     """How long JetStream holds a chunk: a replay and a ten-minute seizure, or such an outage."""
-    replicas: int = Field(1, ge=1, le=5)
+    replicas: int = Field(default=1, ge=1, le=5)
     """How many NATS servers hold each chunk."""
 
 

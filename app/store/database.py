@@ -32,7 +32,7 @@ class Database:
     """`read` and `write` each run a function in one transaction. Writes run in order."""
 
     def __init__(self, data_dir: Path, url: SecretStr | None = None) -> None:
-        """Open the folder's SQLite file or else PostgreSQL, in today's format. Raises StoreError."""
+        """Open the URL, or else the folder's file, in today's format. Raises StoreError."""
         path = data_dir / FILE_NAME
         try:
             self.engine = postgres_engine(url.get_secret_value()) if url else sqlite_engine(path)

@@ -11,7 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.ingest.feed import Feed, IngestError, Transport
+from app.ingest.feed import IngestError, Transport
 from app.store.alerts import StoredAlert
 from app.store.audit import AuditEntry
 from app.store.beds import BedRecord, Past, delete_bed, load_beds
@@ -25,7 +25,7 @@ from app.ward.context import Context
 from app.ward.errors import ConflictError, FullError, NotFoundError, WardError
 from app.ward.live import THIN_AT_LAG_S, Live
 from app.ward.settings import WardSettings
-from app.ward.stream import layout_of
+from app.ward.stream import Connection, layout_of
 from app.ward.warmup import warm_up
 from app.ward.watch import Observer, Watch
 from detectors.conditioning.layout import LayoutError
@@ -149,7 +149,7 @@ class Ward:
 
     async def connect(
         self, bed: str, description: StreamDescription, *, transport: Transport
-    ) -> Feed:
+    ) -> Connection:
         await self.ready.wait()
         if self._stopping:
             raise _shutting_down()

@@ -43,6 +43,8 @@ class Server:
         self.log_path = self.data_dir.with_name(f"{self.data_dir.name}-{self.port}.log")
         self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
         self.process = None
+        self.nodes = [self]
+        """All of its cluster."""
         self.args = [str(arg) for arg in args]
         self.env = {
             **{name: value for name, value in os.environ.items() if not name.startswith("ICTAL_")},
@@ -80,6 +82,9 @@ class Server:
 
     def post(self, path, **body):
         return self.http.post(path, json=body or None).raise_for_status().json()
+
+    def metrics(self):
+        return "".join(node.http.get("/metrics").text for node in self.nodes)
 
     def bed(self, name):
         return self.get(f"/v1/beds/{name}")

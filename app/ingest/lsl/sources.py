@@ -73,11 +73,11 @@ class LslSources:
             raise IngestError("already_attached", message)
         return status
 
-    async def detach(self, name: str) -> bool:
-        """A planned stop. False if no such stream was attached."""
+    async def detach(self, name: str, *, planned: bool = True) -> bool:
+        """False if no such stream was attached."""
         source = self._sources.pop(name, None)
         if source is not None:
-            await source.stop(planned=True)
+            await source.stop(planned=planned)
         return source is not None
 
     async def stop(self) -> None:

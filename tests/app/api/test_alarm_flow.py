@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ictal.messages import Alert
-from tests.support.server import running_server, wait_for
+from tests.support.server import wait_for
 from tests.support.streaming import (
     LABELS,
     ONSET_S,
@@ -25,8 +25,8 @@ SEIZURE = (150, 45)
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with running_server(tmp_path_factory.mktemp("flow") / "data") as server:
+def server(either_mode):
+    with either_mode() as server:
         yield server
 
 

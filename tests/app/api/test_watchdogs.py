@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ictal.streams import encode_chunk
-from tests.support.server import running_server, wait_for
+from tests.support.server import wait_for
 from tests.support.streaming import LABELS, RATE_HZ, Device, Follower, seconds, simulated
 
 CALM = simulated(150)
@@ -16,9 +16,8 @@ SEIZING = seconds(simulated(150, 45), 0, 62)
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("watchdogs") / "data"
-    with running_server(folder, escalate_after_s=1, prolonged_s=26, status_s=28) as server:
+def server(either_mode):
+    with either_mode(escalate_after_s=1, prolonged_s=26, status_s=28) as server:
         yield server
 
 
@@ -246,4 +245,4 @@ def test_a_sender_far_faster_than_real_time_loses_nothing_and_is_not_lost(server
     with Device(server, "flood", ["Cz"]) as device:
         device.send(np.tile(CALM[:, 9:10], (8, 1)), chunk_s=0.25).flush()
         assert server.alerts(bed="flood") == []
-    assert 'ictal_analysed_seconds_total{bed="flood"} 1200.0' in server.http.get("/metrics").text
+    assert 'ictal_analysed_seconds_total{bed="flood"} 1200.0' in server.metrics()

@@ -1,0 +1,152 @@
+"""Keeps this node's leases alive, reads who holds what, and knows when it cannot."""
+
+import asyncio
+import logging
+import math
+import time
+from contextlib import suppress
+from functools import partial
+
+from pydantic import BaseModel
+
+from app.cluster import leases
+from app.cluster.crew import Crew
+from app.cluster.directory import Directory
+from app.cluster.fencing import Tenure
+from app.cluster.lead import Lead
+from app.cluster.worker import Tools
+from app.store.database import StoreError
+from app.ward.board import Condition
+
+_log = logging.getLogger(__name__)
+
+_BEAT_S = 0.5
+_REST_S = 0.05
+_HOLD_S = 3.0
+"""An engine's fault is shown at least this long, so that even a quick restart is seen."""
+
+
+class _Members(BaseModel):
+    """What a node has just read in the database."""
+
+    nodes: list[str]
+
+
+class Membership:
+    """A node without NATS stops renewing, since it can analyse nothing.
+
+    One without the database goes on: if that is down for all, nobody can take its beds.
+    """
+
+    def __init__(
+        self, tools: Tools, tenure: Tenure, directory: Directory, crew: Crew, lead: Lead
+    ) -> None:
+        self.joined = asyncio.Event()
+        self._tools = tools
+        self._tenure = tenure
+        self._directory = directory
+        self._crew = crew
+        self._lead = lead
+        self._read_at = self._renewed_at = self._steady_since = time.monotonic()
+        self._failure = -math.inf, ""
+        """When the database last failed, and how."""
+        tools.ward.service_checks.append(self._faults)
+
+    async def run(self) -> None:
+        await self._tools.bus.listen("members", self._hear)
+        await self._tools.ward.ready.wait()  # It takes no bed before it can analyse.
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_beating())
+            tasks.create_task(self._keep_tidying())
+
+    async def leave(self) -> None:
+        """After `run`. Its beds go to the others at once, rather than when the leases run out."""
+        workers = list(self._crew.workers.values())
+        for worker in workers:
+            worker.leaving = True
+        with suppress(TimeoutError):
+            await self._crew.pack_up(workers)
+        self._lead.stop()
+        self._crew.follow(leases.Roster())
+        with suppress(StoreError):
+            await self._tools.database.write(partial(leases.resign, node=self._tenure.node))
+
+    async def _keep_beating(self) -> None:
+        while True:
+            self._crew.wanted.clear()
+            try:
+                await self._beat()
+            except StoreError as error:
+                self._steady_since = time.monotonic()
+                if not self._tenure.in_doubt:
+                    self._failure = time.monotonic(), str(error)
+            await asyncio.sleep(_REST_S)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_BEAT_S - _REST_S):
+                    await self._crew.wanted.wait()
+
+    async def _keep_tidying(self) -> None:
+        await self.joined.wait()
+        while True:
+            await asyncio.sleep(_BEAT_S)
+            if time.monotonic() - self._renewed_at < 2 * _BEAT_S:
+                await self._crew.tidy(self._directory.roster)
+
+    async def _beat(self) -> None:
+        """On threads of its own, so that no queue of writes can cost the node its beds."""
+        tools, lease_s = self._tools, self._tools.tuning.lease_s
+        if not tools.bus.up:
+            self._follow(await asyncio.to_thread(tools.database.read_now, leases.read_roster))
+            return
+        # After an outage every lease has run out. Each node gets a whole lease to renew its own.
+        now = time.monotonic()
+        if now - self._renewed_at > lease_s - 2 * _BEAT_S:
+            self._steady_since = now
+        steady = now - max(self._steady_since, tools.bus.lost_at) > lease_s
+        renew = partial(
+            leases.renew,
+            node=self._tenure.node,
+            max_beds=tools.ward.settings.max_beds,
+            expel_after_s=lease_s if steady else None,
+        )
+        roster, was_member = await asyncio.to_thread(tools.database.write_now, renew)
+        if time.monotonic() - self._renewed_at > lease_s - 2 * _BEAT_S:
+            self._steady_since = time.monotonic()
+        self._renewed_at = time.monotonic()
+        if self.joined.is_set() and not was_member:
+            _log.error("this node was silent for too long, lost its beds, and joins anew")
+            tools.ward.board.let_go(None)
+        self._follow(roster)
+        self.joined.set()
+        if not tools.journal.fault and not len(tools.journal):
+            self._lead.sweep(roster)
+        await tools.bus.announce(
+            "members", _Members(nodes=[*roster.limits]).model_dump_json().encode()
+        )
+
+    def _follow(self, roster: leases.Roster) -> None:
+        gone = self._directory.roster.limits.keys() - roster.limits.keys()
+        self._directory.roster, self._read_at = roster, time.monotonic()
+        self._tools.bus.give_up_on(gone)
+        self._crew.follow(roster)
+        self._lead.follow()
+
+    def _hear(self, body: bytes) -> None:
+        """A node that alone has lost the database learns from the others that it is out."""
+        cut_off = time.monotonic() - self._read_at > self._tools.tuning.lease_s - 2 * _BEAT_S
+        if cut_off and self._tenure.node not in _Members.model_validate_json(body).nodes:
+            self._crew.follow(leases.Roster())
+            self._lead.follow()
+
+    def _faults(self) -> list[Condition]:
+        now, bus, node, found = time.monotonic(), self._tools.bus, self._tenure.node, []
+        if not bus.up or now - bus.lost_at < _HOLD_S:
+            message = f"Node {node} cannot reach NATS. No signal is analysed there until it can"
+            found.append(Condition("cluster_fault", "medium", message))
+        failed_at, cause = self._failure
+        stalled = now - self._read_at > self._tools.tuning.lease_s and not self._tenure.in_doubt
+        if self.joined.is_set() and (now - failed_at < _HOLD_S or stalled):
+            _log.debug("the database fails: %s", cause or "it does not answer")
+            message = f"Node {node} cannot reach the database. Alarms work, but wait to be saved"
+            found.append(Condition("storage_fault", "medium", message))
+        return found

@@ -1,0 +1,223 @@
+"""Has a request answered by the node whose business it is. The guard has let it in already."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncGenerator
+from contextlib import nullcontext, suppress
+from typing import NamedTuple
+
+from fastapi import FastAPI, Request, Response
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.context import LOCAL_ACTOR
+from app.api.problems import problem
+from app.cluster.bus import PART_BYTES, AwayError
+from app.cluster.crew import Crew
+from app.cluster.directory import Directory
+from app.cluster.leases import LEAD
+from app.cluster.log import SharedLog
+from app.cluster.overview import SILENT_S, unheard
+from app.store.database import StoreError
+from app.ward.errors import WardError
+from app.ward.ward import check_bed_name
+from ictal.scores import ScoreJobs
+
+_log = logging.getLogger(__name__)
+
+_MAKES_A_BED = ("POST /v1/beds/{bed}/admit", "POST /v1/beds/{bed}/lsl")
+_CLIP = "GET /v1/alerts/{id}/clip.edf"
+
+
+class Errand(BaseModel):
+    """A request, without its token."""
+
+    method: str
+    path: str
+    query: str = ""
+    content_type: str = "application/json"
+    actor: str = LOCAL_ACTOR
+    bed: str | None = None
+    """The node must hold this bed from start to end."""
+
+
+class _Head(BaseModel):
+    status: int
+    headers: dict[str, str]
+
+
+class _Job(NamedTuple):
+    errand: Errand
+    body: bytes
+
+    def encode(self, bed: str | None = None) -> bytes:
+        return (
+            self.errand.model_copy(update={"bed": bed}).model_dump_json().encode()
+            + b"\n"
+            + self.body
+        )
+
+
+class Relay:
+    """`stand_before` makes it the app's middleware."""
+
+    def __init__(self, directory: Directory, crew: Crew, log: SharedLog) -> None:
+        self.app: FastAPI | None = None
+        self._directory = directory
+        self._crew = crew
+        self._log = log
+        self._routes: ASGIApp
+        directory.bus.handlers["http"] = self._answer
+
+    def stand_before(self, routes: ASGIApp) -> ASGIApp:
+        self._routes = routes
+        return self
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        route = scope["state"].get("route") if scope["type"] == "http" else None
+        if not route or not _may_be_anothers(route):
+            await self._routes(scope, receive, send)
+            return
+        request = Request(scope, receive)
+        errand = Errand(
+            method=request.method,
+            path=scope["path"],
+            query=scope["query_string"].decode("latin-1"),
+            content_type=request.headers.get("content-type", ""),
+            actor=scope["state"].get("actor", LOCAL_ACTOR),
+        )
+        try:
+            response = await self.forward(route, errand, await request.body())
+        except HTTPException as error:
+            response = problem(error.status_code, error.detail)
+        except (AwayError, StoreError) as error:
+            response = problem(503, f"{error}; try again", {"Retry-After": "2"})
+        await response(scope, receive, send)
+
+    async def forward(self, route: str, errand: Errand, body: bytes) -> Response:
+        """Raises AwayError or StoreError."""
+        if len(body) > PART_BYTES:
+            return problem(413, f"in a cluster this route takes at most {PART_BYTES} bytes")
+        job, (_, _, topic, *rest) = _Job(errand, body), errand.path.split("/")
+        if topic == "beds":
+            return await self._to_bed(route, rest[0], job)
+        if topic == "alerts":
+            return await self._to_alert(route, rest[0], job)
+        if topic == "webhooks":
+            return _response(await self._directory.ask(LEAD, "http", job.encode()))
+        return await self._to_scorers(job, listing=len(rest) == 1)
+
+    async def _to_bed(self, route: str, name: str, job: _Job) -> Response:
+        try:
+            check_bed_name(name)
+        except WardError:
+            return await self._here(job)
+        if route not in _MAKES_A_BED and not await self._directory.knows(name):
+            return await self._here(job)
+        if job.errand.method != "GET":
+            return await self._at_holder(name, job)
+        try:
+            return await self._at_holder(name, job, SILENT_S)
+        except AwayError:
+            return Response(unheard(name).model_dump_json(), media_type="application/json")
+
+    async def _to_alert(self, route: str, alert_id: str, job: _Job) -> Response:
+        alert = await self._log.get(alert_id) if alert_id.isprintable() else None
+        if alert and alert.bed and route != _CLIP:
+            return await self._at_holder(alert.bed, job)
+        if alert and alert.bed and await self._directory.knows(alert.bed):
+            with suppress(AwayError):  # What is stored of the clip will do.
+                return await self._at_holder(alert.bed, job, SILENT_S)
+        deadline = time.monotonic() + self._directory.takeover_s
+        while alert and alert.node and alert.state != "closed":
+            try:
+                return await self._at(alert.node, job, SILENT_S)
+            except AwayError:  # If the node is gone, its fault is about to be closed.
+                if time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(SILENT_S / 10)
+            alert = await self._log.get(alert_id)
+        return await self._here(job)
+
+    async def _to_scorers(self, job: _Job, *, listing: bool) -> Response:
+        """A scoring job stays on the node that took its upload."""
+        own = await self._here(job)
+        if own.status_code != (200 if listing else 404):
+            return own
+        peers = self._directory.roster.limits.keys() - {self._directory.bus.node}
+        asked = (self._at(node, job, SILENT_S) for node in peers)
+        answers = await asyncio.gather(*asked, return_exceptions=True)
+        found = [one for one in answers if isinstance(one, Response) and one.status_code != 404]
+        if not listing:
+            away = next((one for one in answers if isinstance(one, BaseException)), None)
+            if away and not found:
+                raise away
+            return found[0] if found else own
+        lists = (ScoreJobs.model_validate_json(bytes(one.body)).jobs for one in (own, *found))
+        jobs = sorted((j for one in lists for j in one), key=lambda j: j.created_at, reverse=True)
+        return Response(
+            ScoreJobs(jobs=tuple(jobs)).model_dump_json(), media_type="application/json"
+        )
+
+    async def _at_holder(self, bed: str, job: _Job, patience_s: float | None = None) -> Response:
+        ask = self._directory.ask(bed, "http", job.encode(bed), patience_s=patience_s)
+        return _response(await ask)
+
+    async def _at(self, node: str, job: _Job, patience_s: float) -> Response:
+        ask = self._directory.ask_node(node, "http", job.encode(), patience_s=patience_s)
+        return _response(await ask)
+
+    async def _here(self, job: _Job) -> Response:
+        return await self._at(self._directory.bus.node, job, SILENT_S)
+
+    async def _answer(self, request: bytes) -> AsyncGenerator[bytes, None]:
+        head, _, body = request.partition(b"\n")
+        errand = Errand.model_validate_json(head)
+        with self._crew.worker(errand.bed).serving() if errand.bed else nullcontext():
+            # A caller that leaves must not cut a change off half way.
+            response = await asyncio.shield(self._run(errand, body))
+        answer = _Head(status=response.status_code, headers=dict(response.headers))
+        yield answer.model_dump_json().encode()
+        yield bytes(response.body)
+
+    async def _run(self, errand: Errand, body: bytes) -> Response:
+        content_type = errand.content_type.encode("latin-1")
+        scope = {
+            "type": "http",
+            "asgi": {"version": "3.0", "spec_version": "2.4"},
+            "app": self.app,
+            "method": errand.method,
+            "path": errand.path,
+            "query_string": errand.query.encode("latin-1"),
+            "headers": [(b"content-type", content_type)] if content_type else [],
+            "state": {"actor": errand.actor},
+        }
+        incoming, sent = asyncio.Queue[Message](), list[Message]()
+        incoming.put_nowait({"type": "http.request", "body": body})
+
+        async def send(message: Message) -> None:
+            sent.append(message)
+
+        try:
+            await self._routes(scope, incoming.get, send)
+        except Exception:
+            _log.exception("a request failed")
+            return problem(500, "the service failed on this request; its log has the cause")
+        headers = {name.decode(): value.decode("latin-1") for name, value in sent[0]["headers"]}
+        return Response(b"".join(one.get("body", b"") for one in sent), sent[0]["status"], headers)
+
+
+def _may_be_anothers(route: str) -> bool:
+    method, path = route.split(" ")
+    if path.startswith("/v1/alerts/{id}/"):
+        return method != "GET" or route == _CLIP
+    if path.startswith("/v1/score/jobs"):
+        return method != "POST"
+    return path.startswith("/v1/beds/{bed}") or path == "/v1/webhooks"
+
+
+def _response(answers: list[bytes]) -> Response:
+    head = _Head.model_validate_json(answers[0])
+    return Response(answers[1], head.status, head.headers)

@@ -1,0 +1,56 @@
+"""Copies a single process's data folder into a cluster's PostgreSQL, whole or not at all."""
+
+from contextlib import closing
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import sqlalchemy as sa
+from pydantic import SecretStr
+
+from app.store import clips, tables
+from app.store.alerts import append_alert
+from app.store.database import FILE_NAME, Database, StoreError
+from app.store.files import claim
+from app.store.postgres import lock_schema
+from app.store.spool import Spool
+
+_BATCH = 2000
+
+
+def move(data_dir: Path, url: SecretStr) -> dict[str, int]:
+    """Gives how many rows each table got. The folder keeps its data. Raises StoreError."""
+    if not (data_dir / FILE_NAME).is_file():
+        raise StoreError(f"{data_dir} holds no {FILE_NAME}; give the service's --data-dir")
+    with (
+        claim(data_dir),
+        closing(Database(data_dir)) as source,
+        closing(Database(data_dir, url)) as target,
+    ):
+        try:
+            return source.read_now(lambda old: target.write_now(partial(_copy, data_dir, old)))
+        except OSError as error:
+            raise StoreError(f"cannot read {error.filename}: {error.strerror}") from None
+
+
+def _copy(data_dir: Path, old: sa.Connection, new: sa.Connection) -> dict[str, int]:
+    lock_schema(new)
+    for table in tables.metadata.sorted_tables:
+        if table is not tables.log and new.execute(table.select().limit(1)).first():
+            raise StoreError(f"the database is in use (it has {table.name}); give an empty one")
+    new.execute(tables.log.delete())  # The log keeps its id and numbers, so clients resume.
+    for table in tables.metadata.sorted_tables:
+        for rows in old.execute(table.select()).mappings().partitions(_BATCH):
+            new.execute(table.insert(), [dict(row) for row in rows])
+    numbers = sa.func.pg_get_serial_sequence(tables.audit.name, "id")
+    new.execute(sa.select(sa.func.setval(numbers, sa.func.max(tables.audit.c.id))))
+    for alert in Spool(data_dir).read():
+        append_alert(new, alert)
+    for path in (data_dir / clips.FOLDER).glob("*.edf"):
+        saved_at = datetime.fromtimestamp(path.stat().st_mtime, UTC)
+        row = {"alert_id": path.stem, "saved_at": saved_at, "body": path.read_bytes()}
+        new.execute(tables.clips.insert(), row)
+    return {
+        table.name: new.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
+        for table in tables.metadata.sorted_tables
+    }
