@@ -16,7 +16,6 @@ from app.ward.views import view_of
 from app.ward.watch import Watch
 from ictal.messages import BedStatus, LiveFrame, WardFrame
 
-THIN_AT_LAG_S = TRACES_THIN_AT_LAG_S
 TILE_BACKLOG_S = 10
 _BED_INBOX, _WARD_INBOX = 600, 30
 """Messages that a viewer may fall behind before it is dropped."""
@@ -44,7 +43,7 @@ class Live:
             if not viewers and not for_tile:
                 continue
             at = len(watch.recent) - 1
-            frame = frame_of(watch, at, light=light, traces=lane.lag_s < THIN_AT_LAG_S)
+            frame = frame_of(watch, at, light=light, traces=lane.lag_s < TRACES_THIN_AT_LAG_S)
             if viewers:
                 self._post(viewers.send, (watch.recent[at].decided_at, frame.model_dump_json()))
             if for_tile:
@@ -99,7 +98,7 @@ class Live:
 
 async def _backlog(bed: Bed, seconds: int, *, light: bool) -> tuple[list[LiveFrame], float]:
     """The newest frames, and when the last was decided. None from a bed that is behind."""
-    if bed.stay is None or not seconds or bed.lane.lag_s > THIN_AT_LAG_S:
+    if bed.stay is None or not seconds or bed.lane.lag_s > TRACES_THIN_AT_LAG_S:
         return [], 0.0
 
     def build(watch: Watch) -> tuple[list[LiveFrame], float]:

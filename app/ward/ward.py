@@ -23,7 +23,8 @@ from app.ward.bed import Bed
 from app.ward.board import Board, Condition
 from app.ward.context import Context
 from app.ward.errors import ConflictError, FullError, NotFoundError, WardError
-from app.ward.live import THIN_AT_LAG_S, Live
+from app.ward.live import Live
+from app.ward.overload import UPLOADS_WAIT_AT_LAG_S
 from app.ward.settings import WardSettings
 from app.ward.stream import Connection, layout_of
 from app.ward.warmup import warm_up
@@ -115,7 +116,7 @@ class Ward:
 
     def is_busy(self) -> bool:
         """Whether live beds lag. Uploads give way first, before viewers' traces do."""
-        return any(bed.lane.lag_s > THIN_AT_LAG_S / 2 for bed in self.beds.values())
+        return any(bed.lane.lag_s > UPLOADS_WAIT_AT_LAG_S for bed in self.beds.values())
 
     def check_room(self, name: str) -> None:
         if name not in self.beds and len(self.beds) >= self.settings.max_beds:
