@@ -1,7 +1,6 @@
 """What mne-lsl's `StreamLSL` needs only to receive and filter the same streams."""
 
 import asyncio
-import subprocess
 import sys
 import time
 from collections.abc import Sequence
@@ -23,7 +22,7 @@ BUFFER_S = 4
 async def cpu_ms(signals: Sequence[Signal], seconds: int) -> float:
     """Per bed-second, on the core that the server had."""
     beds = len(signals)
-    with child(__name__, str(beds), str(seconds), stderr=subprocess.DEVNULL) as process:
+    with child(__name__, str(beds), str(seconds)) as process:
         async with outlets(beds) as senders:
             if await asyncio.to_thread(read_line, process) != "ready":
                 raise RuntimeError("mne-lsl could not connect")
@@ -37,6 +36,7 @@ async def cpu_ms(signals: Sequence[Signal], seconds: int) -> float:
 
 def _receive(beds: int, seconds: int) -> None:
     load(LslSettings())  # Its own copy of liblsl reads the same configuration file.
+    answers, sys.stdout = sys.stdout, sys.stderr  # MNE logs to standard output.
     import mne_lsl
 
     mne_lsl.set_log_level("ERROR")
@@ -53,11 +53,11 @@ def _receive(beds: int, seconds: int) -> None:
 
     with ThreadPoolExecutor(beds) as pool:
         streams = list(pool.map(connect, range(beds)))
-    print("ready", flush=True)
+    print("ready", file=answers, flush=True)
     deadline = time.monotonic() + seconds + 20
     while min(counts) < seconds * RATE_HZ and time.monotonic() < deadline:
         time.sleep(0.1)
-    print("received" if min(counts) == seconds * RATE_HZ else "lost", flush=True)
+    print("received" if min(counts) == seconds * RATE_HZ else "lost", file=answers, flush=True)
     time.sleep(60)  # Until it has been measured and is ended.
     for stream in streams:
         stream.disconnect()
