@@ -17,11 +17,12 @@ HOLD_S = 10
 @kernel
 def coastline(windows: Floats) -> Floats:
     """The mean absolute step between samples, for each row of (channels, samples)."""
-    lengths = np.zeros(len(windows))
+    lengths: Floats = np.zeros(len(windows))
     for channel in range(len(windows)):
         for at in range(1, windows.shape[1]):
             lengths[channel] += abs(windows[channel, at] - windows[channel, at - 1])
-    return lengths / (windows.shape[1] - 1)
+    lengths /= windows.shape[1] - 1
+    return lengths
 
 
 class Gate:

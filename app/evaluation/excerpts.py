@@ -91,7 +91,7 @@ class Excerpt:
 def read_excerpt(
     recording: Recording, seizures: tuple[Span, ...], spans: Sequence[Span]
 ) -> Excerpt:
-    """The parts of a recording that touch the spans, so that a long one is never whole in memory."""
+    """The parts that touch the spans, so that a long recording is never whole in memory."""
     selection = select_streams(recording)
     chosen = selection.streams[-1]
     inputs = chosen.layout.inputs

@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 
 from benchmarks.papers.combiner import Combiner, select
 from benchmarks.papers.splits import SPLITS, TRAINING_PER_SET, percent, rates, training_masks
-from benchmarks.papers.table import Table
+from benchmarks.table import Table
 from detectors.arrays import Bools, Floats, Ints
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS, analyzer
 from detectors.gate import Gate, coastline

@@ -10,7 +10,7 @@ from benchmarks.papers.ecg_beats import interval_table, peak_table
 from benchmarks.papers.ecg_fit import BUDGET_PER_DAY, TEST_HOLTERS, tune_belief
 from benchmarks.papers.ecg_records import Record, holters, records
 from benchmarks.papers.ecg_waves import thesis_windows, wave_table
-from benchmarks.papers.table import Table
+from benchmarks.table import Table
 from detectors.ecg.model import BeliefSettings, load_heart_model
 
 __all__ = ["tables", "thesis_windows"]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.papers.ecg_records import Record, records
-from benchmarks.papers.table import Table
+from benchmarks.table import Table
 from detectors.arrays import Floats, Ints
 from detectors.ecg.beats import find_beats
 from detectors.ecg.cardiac import LONG_QTC_MS

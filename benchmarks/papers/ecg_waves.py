@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.papers.ecg_records import Record, records
 from benchmarks.papers.splits import SPLITS, TRAINING_PER_SET, percent
-from benchmarks.papers.table import Table
+from benchmarks.table import Table
 from detectors.arrays import Bools, Floats
 from detectors.ecg.model import Discriminant
 from detectors.ecg.waves import WINDOW_S

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.papers import bonn
 from benchmarks.papers.ecg import thesis_windows
 from benchmarks.papers.splits import SPLITS, TRAINING_PER_SET, percent
-from benchmarks.papers.table import Table
+from benchmarks.table import Table
 from detectors.arrays import Bools, Floats
 from detectors.eeg.analyzers.classifiers import discriminate, fit_discriminant
 from detectors.fusion import IGNORANCE, ClassSpread, Mass, combine, distance_mass

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from benchmarks.papers.combiner import Combiner, select
 from benchmarks.papers.seizeit2_windows import Windows, load_windows
 from benchmarks.papers.splits import rates
-from benchmarks.papers.table import Table
+from benchmarks.table import Table
 from detectors.arrays import Bools, Floats
 from detectors.eeg.analyzers.classifiers import discriminate, fit_discriminant
 from detectors.fusion import (

@@ -21,7 +21,7 @@ WINDOW_S = 4
 
 
 class ConditionedEeg:
-    """`trace` is for people to look at, and the narrower `analysis` is for detection. Both in µV."""
+    """`trace` is for people to look at, and the narrower `analysis` for detection. Both in µV."""
 
     def __init__(self, layout: Layout) -> None:
         labels = tuple(one.label for one in layout.derivations)

@@ -1,5 +1,6 @@
 """Which EEG channels can be trusted in one second."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -38,8 +39,9 @@ class QualityCheck:
         self._layout = layout
         self._derivations_of: dict[int, list[int]] = defaultdict(list)
         for at, derivation in enumerate(layout.derivations):
-            for end in {derivation.plus, derivation.minus} - {None}:
-                self._derivations_of[end].append(at)  # type: ignore[index]
+            for end in (derivation.plus, derivation.minus):
+                if end is not None:
+                    self._derivations_of[end].append(at)
         self._ends = np.array(
             [(one.plus, one.plus if one.minus is None else one.minus) for one in layout.derivations]
         )
@@ -89,7 +91,7 @@ def _input_fault(values: Floats, scale: float) -> int:
         return _FLAT
     railed = 0
     for value in values:
-        railed += value == low or value == high
+        railed += (value == low) | (value == high)
     clipped = railed > CLIPPED_SHARE * len(values) and (high - low) * scale > CLIPPED_MIN_UV
     return _CLIPPED if clipped else _SOUND
 
@@ -99,7 +101,7 @@ def _rms(values: Floats) -> float:
     total = 0.0
     for value in values:
         total += value * value
-    return (total / len(values)) ** 0.5
+    return math.sqrt(total / len(values))
 
 
 @kernel

@@ -6,8 +6,11 @@ from detectors.arrays import Floats, Ints, kernel
 
 REST = -3.0
 """The log-odds of a derivation that shows nothing. Lower would only delay the next alarm."""
-SMOOTHING = 0.35
-"""The weight of the newest second."""
+SMOOTHING = (0.35, 0.2)
+"""The newest second's weight for the warm forest, and for the cold one, which needs longer."""
+AGREEING = (3, 2)
+"""How many of a montage's derivations each forest's evidence is the mean of. One bad electrode
+spoils two, and a focal seizure without a background often shows in no more."""
 
 
 class Accumulator:
@@ -36,15 +39,14 @@ class Accumulator:
 def _advance(
     levels: Floats, inputs: Floats, derivations: Ints, scores: Floats, opinions: Floats
 ) -> None:
-    # One bad electrode spoils two derivations of a chain, so a montage needs three to agree.
     count = len(derivations)
-    agreeing = max(min(3, 1 + count // 4), count // 10)
     for forest in range(2):
-        level = levels[forest]
+        level, smoothing = levels[forest], SMOOTHING[forest]
+        agreeing = max(min(AGREEING[forest], 1 + count // 4), count // 12)
         for at in range(len(level)):
-            level[at] += SMOOTHING * (REST - level[at])
+            level[at] += smoothing * (REST - level[at])
         for row, at in enumerate(derivations):
-            level[at] += SMOOTHING * max(scores[forest, row] - REST, 0.0)
+            level[at] += smoothing * max(scores[forest, row] - REST, 0.0)
         inputs[forest] = np.sort(level)[-agreeing:].mean()
     for at, opinion in enumerate(opinions):
-        inputs[2 + at] += SMOOTHING * (np.tanh(opinion / 4) - inputs[2 + at])
+        inputs[2 + at] += SMOOTHING[0] * (np.tanh(opinion / 4) - inputs[2 + at])

@@ -17,7 +17,7 @@ from detectors.findings import BrainState, SignalState, Signature
 from detectors.fusion import Mass
 from detectors.tuning import Tuning
 
-RELIABILITY = 0.99
+RELIABILITY = 0.999
 """A calibrated belief carries its own error rate. This only keeps the EEG from being certain."""
 SHUT_GATE_MASS = 0.9
 """For "no seizure". Some seconds of most seizures pass before the gate opens."""

@@ -22,13 +22,14 @@ FALSE_ALARMS_PER_24H: Mapping[Sensitivity, float] = {"low": 0.4, "normal": 1.5, 
 """What each preset allows once there is a background."""
 FALSE_STARTS = 0.01
 """The share of newly connected calm patients whom the cold forest may alarm for, at `normal`."""
-THRESHOLD_LIMITS = (0.25, 0.985)
-"""Above the belief that keeps an episode open, and within reach."""
+LEAST_THRESHOLDS: Mapping[Sensitivity, float] = {"low": 0.975, "normal": 0.935, "high": 0.6}
+"""A few calm hours can miss the artefacts of a ward by luck, so no preset goes below these."""
+HIGHEST_THRESHOLD = 0.995
 OPINION_SHRINKAGE = 0.03
 """Scales the analyzers' inputs, so that the regression's penalty holds their weights near zero
 unless they add to the forests. They follow amplitude, as artefacts do."""
 _APART_S = 60
-_TAIL_PEAKS = 15
+_TAIL_PEAKS = 10
 
 
 def calibrate(
@@ -72,7 +73,7 @@ def calibrate(
     thresholds = {}
     for preset, per_day in FALSE_ALARMS_PER_24H.items():
         belief = RELIABILITY * combiner.mass(_level(peaks, per_day * days)).belief
-        thresholds[preset] = float(np.clip(belief, *THRESHOLD_LIMITS))
+        thresholds[preset] = float(np.clip(belief, LEAST_THRESHOLDS[preset], HIGHEST_THRESHOLD))
     return Model(combiner, thresholds, about)
 
 
@@ -91,8 +92,11 @@ def _level(peaks: Floats, allowed: float) -> float:
     """The height that `allowed` peaks are expected to pass.
 
     So few are allowed that the nth highest would be mostly luck. An exponential tail through
-    many more is steadier, and it also reaches below one.
+    many more is steadier, and it also reaches below one. Its scale comes from their median, so
+    that a seizure which began before its mark cannot stretch it.
     """
     count = min(max(_TAIL_PEAKS, round(2 * allowed)), len(peaks))
     base = peaks[min(count, len(peaks) - 1)]
-    return float(base + (peaks[:count] - base).mean() * math.log(count / max(allowed, 1e-3)))
+    scale = np.median(peaks[:count] - base) / math.log(2)
+    level = float(base + scale * math.log(count / max(allowed, 1e-3)))
+    return min(level, float(peaks[0])) if allowed >= 1 else level

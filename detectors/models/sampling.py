@@ -16,6 +16,8 @@ KEPT_SHARE = 0.75
 """The weakest seconds are left out: many seizures are marked before the scalp shows them."""
 EARLY_S = {"warm": 40.0, "cold": 80.0}
 """A second's weight falls by e in this time, since early seconds are what shorten the delay."""
+PATIENTS_CALM_WEIGHT = 4.0
+"""For the cold forest, or it would learn that a patient's ordinary EEG is a seizure."""
 BOOSTED_SHARE, LARGEST_BOOST = 0.4, 1.3
 """Calm rows are also shown as if they rose up to e^1.3 further above their background, so that
 size alone, as of blinks, pops or a gain step, is no seizure."""
@@ -61,7 +63,8 @@ class Examples:
         calm = np.repeat(seen.calm, seen.row_counts)
         # A full montage counts for more than one channel, but not for eighteen.
         weights = np.repeat(seen.row_counts, seen.row_counts) ** -0.3 * calm
-        self._reservoirs[False]["cold"].add(features, weights)
+        patients_own = PATIENTS_CALM_WEIGHT if len(seen.seizures) else 1.0
+        self._reservoirs[False]["cold"].add(features, weights * patients_own)
         rises = features[:, _AT["mean_rise_amplitude"]]
         self._reservoirs[False]["warm"].add(features, weights * _hardness(rises))
         for name, measures in seen.measures.items():
@@ -121,7 +124,8 @@ def _hardness(rises: Floats) -> Floats:
 def _most_ictal(rows: Floats, times_s: Ints) -> Ints:
     """The rows that are most rhythmic, steady and raised.
 
-    The largest would be the wrong choice: those hold the seizure's blinks and movements.
+    The largest would be the wrong choice: those hold the seizure's blinks and movements. Fast,
+    broadband rows are muscle, and a model that learns them alarms for every clenched jaw.
     """
 
     def column(name: str) -> Floats:
@@ -131,6 +135,9 @@ def _most_ictal(rows: Floats, times_s: Ints) -> Ints:
     merit += 2 * (column("steadiness") + column("slope_steadiness") + column("periodicity"))
     merit += column("slope_periodicity")
     merit += 0.5 * column("amplitude") * np.isnan(rows[:, len(ABSOLUTE)])
+    fast = np.clip(column("sharpness") / 0.4 + 0.75, 0, 1)
+    broadband = np.clip(column("slope_entropy") - 2.5, 0, 1)
+    merit -= 4 * fast * broadband
     order = np.lexsort((-merit, times_s))
     _, firsts, counts = np.unique(times_s, return_index=True, return_counts=True)
     ranks = np.arange(len(rows)) - np.repeat(firsts, counts)

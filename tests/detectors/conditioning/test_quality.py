@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from app.recordings.simulator import Simulation
+from tests.support.deciding import decide
+
+PATIENT = Simulation(ecg=False, artefacts=False)
+SAMPLES = PATIENT.samples(40)
+NOISE = np.random.default_rng(0).normal(size=len(SAMPLES))
+
+
+@pytest.mark.parametrize(
+    ("fault", "spoil"),
+    [
+        ("flat", lambda values: 0 * values + 12),
+        ("missing", lambda values: values * np.nan),
+        ("clipped", lambda values: np.clip(values * 100, -400, 400)),
+        ("noisy", lambda values: values + 4000 * NOISE),
+        ("scale", lambda values: values * 1e4),
+    ],
+)
+def test_a_bad_electrode_is_named_and_the_rest_still_monitors(fault, spoil):
+    samples = SAMPLES.copy()
+    at = PATIENT.labels.index("C3")
+    samples[:, at] = spoil(samples[:, at])
+    eeg = decide(PATIENT.labels, samples)[-1].eeg
+    assert (eeg.state, eeg.faults) == ("degraded", {"C3": fault})
+    assert eeg.quality >= 16 / 18
+
+
+@pytest.mark.parametrize(
+    ("factor", "fault"), [(0, "flat"), (1e-6, "scale"), (1e-3, "scale"), (1e3, "scale")]
+)
+def test_a_dead_or_wrongly_scaled_eeg_is_blind_and_never_calm(factor, fault):
+    decisions = decide(PATIENT.labels, SAMPLES * factor)[5:]
+    assert {one.eeg.state for one in decisions} == {"blind"}
+    assert {(one.fused.belief, one.fused.plausibility) for one in decisions} == {(0, 1)}
+    assert fault in decisions[-1].eeg.faults.values()
+
+
+def test_sound_eeg_warms_up_and_then_monitors():
+    states = [one.eeg.state for one in decide(PATIENT.labels, SAMPLES)]
+    assert list(dict.fromkeys(states)) == ["warming_up", "monitoring"]
+
+
+def test_a_live_eeg_of_very_low_voltage_is_suppressed():
+    assert not decide(PATIENT.labels, SAMPLES)[-1].eeg.suppressed
+    eeg = decide(PATIENT.labels, SAMPLES * 0.06)[-1].eeg
+    assert (eeg.suppressed, eeg.state) == (True, "monitoring")
