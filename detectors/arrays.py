@@ -16,7 +16,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile a loop over arrays on first use. It runs without the GIL."""
-    options = {"nogil": True, "error_model": "numpy"}
+    return _compile(function)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel that may add in any order, and so many terms at once. For float64 sums only."""
+    return _compile(function, fastmath={"reassoc", "arcp"})
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder for the cache: compile at each start instead.

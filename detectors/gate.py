@@ -6,7 +6,7 @@ compared with its own background.
 
 import numpy as np
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Floats, summing_kernel
 
 OPENING_RATIO = 1.7
 """Low, because a seizure that leaves the gate shut is lost, and a false opening only costs time."""
@@ -14,14 +14,15 @@ HOLD_S = 10
 """The paper's time awake."""
 
 
-@kernel
+@summing_kernel
 def coastline(windows: Floats) -> Floats:
     """The mean absolute step between samples, for each row of (channels, samples)."""
     lengths: Floats = np.zeros(len(windows))
     for channel in range(len(windows)):
-        for at in range(1, windows.shape[1]):
-            lengths[channel] += abs(windows[channel, at] - windows[channel, at - 1])
-    lengths /= windows.shape[1] - 1
+        total = 0.0
+        for at in range(windows.shape[1] - 1):
+            total += abs(windows[channel, at + 1] - windows[channel, at])
+        lengths[channel] = total / (windows.shape[1] - 1)
     return lengths
 
 

@@ -78,6 +78,7 @@ class Conditioner:
             self._missing[:] = self._bridge + 1
             self._tail[:] = 0
         self._end_s = end_s
+        rows = np.ascontiguousarray(rows, float)  # Each other form would compile its own kernel.
         filtered = _filter(
             rows, self._sections, self._state, self._levels, self._missing, self._bridge
         )
@@ -89,45 +90,57 @@ def _filter(
     rows: Floats, sections: Floats, state: Floats, levels: Floats, missing: Ints, bridge: int
 ) -> Floats:
     """Run the sections. `levels` holds each channel's offset and its last value."""
-    filtered = np.empty(rows.shape)
-    for row in range(rows.shape[0]):
-        for channel in range(rows.shape[1]):
-            if abs(rows[row, channel]) < 1e12:
+    filtered, values = np.empty(rows.shape), np.empty(rows.shape[1])
+    for row in range(len(rows)):
+        for channel in range(len(values)):
+            value = rows[row, channel]
+            if abs(value) < 1e12:
                 if missing[channel] > bridge:
-                    levels[0, channel] = rows[row, channel]
-                    state[:, :, channel] = 0
+                    levels[0, channel] = value
+                    for at in range(len(sections)):
+                        state[at, 0, channel] = state[at, 1, channel] = 0
                 missing[channel] = 0
-                levels[1, channel] = rows[row, channel]
+                levels[1, channel] = value
+                values[channel] = value - levels[0, channel]
             else:
                 missing[channel] += 1
-            held = missing[channel] <= bridge
-            filtered[row, channel] = levels[1, channel] - levels[0, channel] if held else np.nan
+                held = missing[channel] <= bridge
+                values[channel] = levels[1, channel] - levels[0, channel] if held else np.nan
         for at in range(len(sections)):
             b0, b1, b2 = sections[at, 0], sections[at, 1], sections[at, 2]
             a1, a2 = sections[at, 4], sections[at, 5]
-            for channel in range(rows.shape[1]):
-                value = filtered[row, channel]
+            for channel in range(len(values)):
+                value = values[channel]
                 result = b0 * value + state[at, 0, channel]
                 # The tiny term keeps a flat channel's state out of slow denormal numbers.
                 state[at, 0, channel] = b1 * value - a1 * result + state[at, 1, channel] + 1e-30
                 state[at, 1, channel] = b2 * value - a2 * result
-                filtered[row, channel] = result
+                values[channel] = result
+        for channel in range(len(values)):
+            filtered[row, channel] = values[channel]
     return filtered
 
 
 @kernel
 def _resample(rows: Floats, tail: Floats, count: int) -> Floats:
     """Catmull-Rom interpolation. `tail` carries the last three rows to the next second."""
-    padded = np.concatenate((tail, rows))
-    resampled = np.empty((rows.shape[1], count), np.float32)
+    length, channels = rows.shape
+    padded = np.empty((length + 3, channels))
+    for row in range(length + 3):  # Assigning whole arrays would take seconds to compile.
+        source = tail[row] if row < 3 else rows[row - 3]
+        for channel in range(channels):
+            padded[row, channel] = source[channel]
+    resampled = np.empty((channels, count), np.float32)
     for sample in range(count):
-        position = sample * len(rows) / count
+        position = sample * length / count
         at = int(position)
         part = position - at
-        for channel in range(rows.shape[1]):
+        for channel in range(channels):
             a, b = padded[at, channel], padded[at + 1, channel]
             c, d = padded[at + 2, channel], padded[at + 3, channel]
             curve = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
             resampled[channel, sample] = b + 0.5 * part * (c - a + part * curve)
-    tail[:] = padded[-3:]
+    for row in range(3):
+        for channel in range(channels):
+            tail[row, channel] = padded[length + row, channel]
     return resampled

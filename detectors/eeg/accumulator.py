@@ -47,6 +47,19 @@ def _advance(
             level[at] += smoothing * (REST - level[at])
         for row, at in enumerate(derivations):
             level[at] += smoothing * max(scores[forest, row] - REST, 0.0)
-        inputs[forest] = np.sort(level)[-agreeing:].mean()
+        inputs[forest] = _mean_of_highest(level, agreeing)
     for at, opinion in enumerate(opinions):
         inputs[2 + at] += SMOOTHING[0] * (np.tanh(opinion / 4) - inputs[2 + at])
+
+
+@kernel
+def _mean_of_highest(values: Floats, count: int) -> float:
+    """Sorting would take seconds to compile."""
+    left, total = values.copy(), 0.0
+    for _ in range(count):
+        best = 0
+        for at in range(len(left)):
+            best = at if left[at] > left[best] else best
+        total += left[best]
+        left[best] = -np.inf
+    return total / count

@@ -41,17 +41,18 @@ def _score(
 ) -> Floats:
     trees, inner = features.shape
     scores = np.zeros(len(rows))
-    nodes = np.zeros(trees, np.uint32)
-    for at in range(len(rows)):
-        row = rows[at]
+    nodes = np.zeros(len(rows), np.uint32)  # Unsigned indices are not checked for a minus sign.
+    for tree in range(trees if len(rows) else 0):
         nodes[:] = 0
-        # Level by level, so that the processor walks many trees at once.
+        # Level by level, so that the processor walks many rows at once.
         while nodes[0] < inner:
-            for tree in range(trees):
-                node = nodes[tree]
-                value = row[features[tree, node]]
-                missing = np.isnan(value) & missing_goes_right[tree, node]
-                nodes[tree] = 2 * node + 1 + ((value > thresholds[tree, node]) | missing)
-        for tree in range(trees):
-            scores[at] += leaves[tree, nodes[tree] - inner]
+            for at in range(len(rows)):
+                node = nodes[at]
+                value = rows[at, features[tree, node]]
+                right = value > thresholds[tree, node]
+                if np.isnan(value):
+                    right = missing_goes_right[tree, node]
+                nodes[at] = 2 * node + 1 + right
+        for at in range(len(rows)):
+            scores[at] += leaves[tree, np.uint32(nodes[at] - inner)]
     return scores

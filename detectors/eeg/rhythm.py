@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Floats, kernel, summing_kernel
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ
 from detectors.eeg.spectrum import FREQUENCIES_HZ
 
@@ -73,17 +73,18 @@ def _shapes(windows: Floats, power: Floats, frequencies_hz: Floats) -> Floats:
     return result
 
 
-@kernel
+@summing_kernel
 def _standardise(values: Floats) -> tuple[float, float]:
     """Bring to zero mean and unit spread in place. Gives |skewness| and log kurtosis."""
     mean = 0.0
-    for value in values:
-        mean += value / len(values)
+    for at in range(len(values)):
+        mean += values[at] / len(values)
     second = third = fourth = 0.0
-    for value in values:
-        square = (value - mean) * (value - mean)
+    for at in range(len(values)):
+        deviation = values[at] - mean
+        square = deviation * deviation
         second += square
-        third += square * (value - mean)
+        third += square * deviation
         fourth += square * square
     variance = second / len(values) + 1e-12
     factor = variance**-0.5
@@ -107,12 +108,12 @@ def _peak(power: Floats, frequencies_hz: Floats, of_slope: bool) -> tuple[float,
     return np.log(frequencies_hz[best_at]), best / total, np.log(total * total / squares)
 
 
-@kernel
+@summing_kernel
 def _lagged(first: Floats, second: Floats, lag: int) -> float:
     """The mean product of two standardised series, the second one `lag` samples later."""
-    total = 0.0
-    for at in range(len(first) - lag):
-        total += first[at] * second[at + lag]
+    total, later = 0.0, second[lag:]
+    for at in range(len(later)):
+        total += first[at] * later[at]
     return total / (len(first) - lag)
 
 
@@ -120,10 +121,15 @@ def _lagged(first: Floats, second: Floats, lag: int) -> float:
 def _periodicity(values: Floats) -> tuple[float, float]:
     """The highest autocorrelation after the first negative one, and the log of its lag."""
     sums = np.zeros(_LONGEST_LAG, np.float32)
+    padded = np.zeros(len(values) + _LONGEST_LAG + 3, np.float32)
     for at in range(len(values)):
-        later = values[at : at + _LONGEST_LAG]
-        for lag in range(len(later)):
-            sums[lag] += values[at] * later[lag]
+        padded[at] = values[at]
+    for at in range(0, len(values), 4):  # Four at a time, as storing each sum costs the most.
+        later = padded[at:]
+        a, b, c, d = later[0], later[1], later[2], later[3]
+        for lag in range(_LONGEST_LAG):
+            total = sums[lag] + a * later[lag] + b * later[lag + 1]
+            sums[lag] = total + c * later[lag + 2] + d * later[lag + 3]
     best, best_lag, dipped = 0.0, _LONGEST_LAG, False
     for lag in range(1, _LONGEST_LAG):
         dipped = dipped or sums[lag] < 0
@@ -132,15 +138,15 @@ def _periodicity(values: Floats) -> tuple[float, float]:
     return best / (len(values) - best_lag), np.log(best_lag / ANALYSIS_RATE_HZ)
 
 
-@kernel
+@summing_kernel
 def _steadiness(values: Floats) -> tuple[float, float]:
     """How evenly the power fills the window, and how much its second half exceeds the first."""
     size = len(values) // _PARTS
     evenness = growth = 0.0
     for part in range(_PARTS):
-        power = 1e-4
-        for value in values[part * size : (part + 1) * size]:
-            power += value * value / size
+        power, piece = 1e-4, values[part * size : (part + 1) * size]
+        for at in range(size):
+            power += piece[at] * piece[at] / size
         evenness += np.log(power) / _PARTS
         growth += np.log(power) / _PARTS * (1 if 2 * part >= _PARTS else -1)
     return evenness, growth
