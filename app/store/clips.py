@@ -20,6 +20,8 @@ FOLDER = "clips"
 _HELD_CLIPS = 200
 """At most this many wait in memory for the disk, a megabyte or a few each."""
 _RETRY_S = 2.0
+_PAUSE_S = 0.02
+"""Between clips. When many beds seize at once, their alarms get the processor first."""
 _SWEEP_EVERY_S = 3600.0
 
 
@@ -107,7 +109,7 @@ class ClipArchive:
         while True:
             await self._added.wait()
             self._added.clear()
-            if not await self._drain():
+            if not await self._drain(_PAUSE_S):
                 await asyncio.sleep(_RETRY_S)
                 self._added.set()
 
@@ -117,7 +119,7 @@ class ClipArchive:
             await asyncio.wrap_future(self._thread.submit(self._shelf.sweep, before))
             await asyncio.sleep(min(_SWEEP_EVERY_S, max(1.0, self._retention_s)))
 
-    async def _drain(self) -> bool:
+    async def _drain(self, pause_s: float = 0) -> bool:
         while self._pending:
             alert_id, clip = next(iter(self._pending.items()))
             try:
@@ -129,6 +131,7 @@ class ClipArchive:
                 _log.exception("the clip of alert %s cannot be written", alert_id)
             if self._pending.get(alert_id) is clip:
                 del self._pending[alert_id]
+            await asyncio.sleep(pause_s)
         self.fault = None
         return True
 
