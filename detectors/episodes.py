@@ -31,13 +31,17 @@ class Course:
         self._last_seen_s = time_s
         if self._calm_s < SEEN_TO_END_S:
             self._blind_s += unseen_s
-        if unseen_s > MAX_BLIND_S:
+        if unseen_s > MAX_BLIND_S or self.has_lapsed(time_s - 1):
             return True
         if active:
             self.last_active_s, self._calm_s, self._blind_s = time_s, 0, 0.0
         else:
             self._calm_s += 1
         return self._calm_s >= self.calm_needed_s
+
+    def has_lapsed(self, time_s: float) -> bool:
+        """Once the end was seen, the wait for a relapse runs out with or without signal."""
+        return self.end_reason == "resolved" and time_s - self.last_active_s >= self.calm_needed_s
 
     @property
     def end_reason(self) -> EndReason:

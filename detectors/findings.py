@@ -6,7 +6,7 @@ from typing import Literal
 
 from detectors.fusion import IGNORANCE, Mass
 
-ChannelFault = Literal["missing", "flat", "clipped", "noisy", "scale"]
+ChannelFault = Literal["missing", "flat", "clipped", "noisy", "scale", "frozen"]
 SignalState = Literal["absent", "warming_up", "monitoring", "degraded", "blind"]
 EndReason = Literal["resolved", "signal_ended"]
 Modality = Literal["eeg", "ecg"]
@@ -125,3 +125,6 @@ class Decision:
     """An episode is open."""
     episodes: tuple[Episode, ...] = ()
     """Episodes that began, ended or gained evidence in this second."""
+    calm: bool = False
+    """The EEG shows no seizure, and enough of it is usable to tell: at least half of the open
+    episode's channels, or else of all."""

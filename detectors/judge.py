@@ -27,6 +27,8 @@ class Judge:
     def __init__(self) -> None:
         self.brain: Brain | None = None
         self.heart: Heart | None = None
+        self.hurried = False
+        """While set, an open episode keeps the cardiac findings that it has."""
         self._open: tuple[Episode, Course] | None = None
         self._count = 0
         self._time_s = 0.0
@@ -45,7 +47,8 @@ class Judge:
     def decide(self, eeg: BrainState, ecg: HeartState, threshold: float) -> Decision:
         self._time_s = eeg.time_s
         fused, conflict = combine(eeg.mass, ecg.mass)
-        changed = self._follow(eeg, ecg, fused, conflict)
+        calm = self._is_calm(eeg)
+        changed = self._follow(eeg, ecg, fused, conflict, calm=calm)
         # A calm heart is too weak a witness to hold back what the EEG shows.
         eeg_alarms = max(fused.belief, eeg.mass.belief) >= threshold
         if eeg_alarms and eeg.mass.belief >= min(EEG_FLOOR, threshold):
@@ -56,7 +59,14 @@ class Judge:
             changed += (self._begin("ecg", eeg, ecg, fused, conflict),)
         newest = {episode.number: episode for episode in changed}
         seizing = self._open is not None
-        return Decision(eeg.time_s, fused, conflict, eeg, ecg, seizing, tuple(newest.values()))
+        return Decision(
+            eeg.time_s, fused, conflict, eeg, ecg, seizing, tuple(newest.values()), calm
+        )
+
+    def lose_eeg(self) -> tuple[Episode, ...]:
+        """The EEG's stream is gone. Its episode ends only if the signal showed it stop."""
+        seen = self._open and self._open[1].end_reason == "resolved"
+        return self.finish() if seen and self.source == "eeg" else ()
 
     def finish(self) -> tuple[Episode, ...]:
         """End the open episode, if there is one."""
@@ -78,17 +88,24 @@ class Judge:
         self._open = episode, Course(eeg.time_s, CALM_NEEDED_S[source])
         return episode
 
+    def _is_calm(self, eeg: BrainState) -> bool:
+        if not self.brain or not eeg.usable or eeg.mass.belief >= ACTIVE_BELIEF["eeg"]:
+            return False
+        channels = self._open[0].channels if self._open and eeg.quality < 1 else ()
+        return (self.brain.usable_share(channels) if channels else eeg.quality) >= 0.5
+
     def _follow(
-        self, eeg: BrainState, ecg: HeartState, fused: Mass, conflict: float
+        self, eeg: BrainState, ecg: HeartState, fused: Mass, conflict: float, *, calm: bool
     ) -> tuple[Episode, ...]:
         if not self._open:
             return ()
         episode, course = self._open
         # An EEG episode ends on the EEG's word alone. One of the heart ends on either's.
-        witness = eeg.mass if episode.source == "eeg" or ecg.mass == IGNORANCE else ecg.mass
-        if witness == IGNORANCE:
-            return ()
-        if course.step(eeg.time_s, active=witness.belief >= ACTIVE_BELIEF[episode.source]):
+        by_heart = episode.source == "ecg" and ecg.mass != IGNORANCE
+        active = (ecg if by_heart else eeg).mass.belief >= ACTIVE_BELIEF[episode.source]
+        if not (active or calm or by_heart):
+            return self.finish() if course.has_lapsed(eeg.time_s) else ()
+        if course.step(eeg.time_s, active=active):
             return self.finish()
         if fused.belief > episode.belief:
             episode = self._at_peak(episode, eeg, ecg, fused, conflict)
@@ -113,7 +130,7 @@ class Judge:
 
     def _with_context(self, episode: Episode) -> Episode:
         evidence: Evidence = episode.evidence
-        if self.heart:
+        if self.heart and not (self.hurried and episode.end_s is None):
             evidence = replace(evidence, cardiac=self.heart.findings(episode.onset_s, self._time_s))
         if self.brain and episode.source == "eeg":
             signature = self.brain.signature(episode.onset_s, self._time_s) or evidence.signature

@@ -52,7 +52,7 @@ class Pipeline:
         """
         if layout.derivations and self._eeg_stream not in (None, name):
             raise LayoutError(f"the stream {self._eeg_stream!r} already carries this bed's EEG")
-        self.close(name)
+        self._release(name)
         if name not in self._streams or self._streams[name][0] != layout:
             self._streams[name] = layout, SecondCutter(len(layout.inputs), layout.rate_hz)
         if layout.derivations:
@@ -60,10 +60,14 @@ class Pipeline:
             if self.brain is None or self.brain.layout != layout:
                 self._judge.brain = Brain(layout, self.model.combiner)
 
-    def close(self, name: str) -> None:
-        """The stream is gone, so another may take its place. An open episode stays open."""
-        self._eeg_stream = None if self._eeg_stream == name else self._eeg_stream
-        self._ecg_stream = None if self._ecg_stream == name else self._ecg_stream
+    def close(self, name: str) -> tuple[Episode, ...]:
+        """The stream is gone, so another may take its place.
+
+        An episode stays open, unless the signal had already shown it stop: that one is returned.
+        """
+        ended = self._judge.lose_eeg() if name == self._eeg_stream else ()
+        self._release(name)
+        return ended
 
     def push(self, name: str, start_s: float, samples: Floats) -> list[Decision]:
         """Analyse (samples, channels), in the layout's units, that begin at `start_s`.
@@ -91,6 +95,10 @@ class Pipeline:
             decisions.append(self._judge.decide(eeg, ecg, threshold))
         return decisions
 
+    def hurry(self, hurried: bool) -> None:
+        """Put off evidence that is only for display, or take it up again. It decides nothing."""
+        self._judge.hurried = hurried
+
     def finish(self) -> tuple[Episode, ...]:
         """Monitoring stops for good or by plan: end what is open."""
         return self._judge.finish()
@@ -98,6 +106,10 @@ class Pipeline:
     def signature(self, onset_s: float, end_s: float) -> Signature:
         """What a recent stretch looked like, for a seizure that was missed. Empty if unknown."""
         return self.brain.signature(onset_s, end_s) if self.brain else ()
+
+    def _release(self, name: str) -> None:
+        self._eeg_stream = None if self._eeg_stream == name else self._eeg_stream
+        self._ecg_stream = None if self._ecg_stream == name else self._ecg_stream
 
     def _hear(self, name: str, layout: Layout, end_s: int, rows: Floats) -> bool:
         """Pass the second to the heart, if this stream has the ECG or can take it over."""
@@ -112,6 +124,10 @@ class Pipeline:
         microvolts = rows[:, layout.ecg] * lead.microvolts_per_unit
         self._heart_states.append(self.heart.step(end_s, microvolts))
         return True
+
+    def _release(self, name: str) -> None:
+        self._eeg_stream = None if self._eeg_stream == name else self._eeg_stream
+        self._ecg_stream = None if self._ecg_stream == name else self._ecg_stream
 
     def _heart_at(self, time_s: int) -> HeartState:
         state = next((one for one in reversed(self._heart_states) if one.time_s <= time_s), None)

@@ -52,9 +52,10 @@ class ConditionedEeg:
         """Take (samples, inputs). Gives the derivations whose newest window is usable."""
         if self.trace.end_s != end_s - 1:
             self.sound_s[:] = 0
-        wide = self._wide.step(end_s, _derive(rows, self._scales, self._ends))
+        derived = _derive(rows, self._scales, self._ends)
+        wide = self._wide.step(end_s, derived)
         band = self._narrow.step(end_s, wide.T)
-        sound, self.faults = self._quality.step(rows, wide, band)
+        sound, self.faults = self._quality.step(rows, derived, wide, band)
         self.trace.write(end_s, wide)
         self.analysis.write(end_s, band)
         self.sound_s = (self.sound_s + 1) * sound

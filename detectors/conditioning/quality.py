@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import get_args
 
 import numpy as np
 
@@ -23,9 +24,13 @@ WRONG_SCALE_RMS_UV = 4000.0
 """A quiet EEG that is read as 1,000 times too large."""
 INTERFERENCE_RMS_UV = 60.0
 """Muscle or noise above the rhythms' band that is worth a look at the electrode."""
+MAINS_UV_PER_S = 150_000.0
+"""The raw coastline of 750 µV at 50 Hz. The notch hides mains, which is how a loose lead shows."""
+UNDER_MAINS_RMS_UV = 5.0
+"""With less than this under such mains, the lead is off the head."""
 
-_FAULTS: tuple[ChannelFault, ...] = ("missing", "flat", "clipped", "noisy", "scale")
-_SOUND, _MISSING, _FLAT, _CLIPPED, _NOISY, _SCALE = range(-1, 5)
+_FAULTS: tuple[ChannelFault, ...] = get_args(ChannelFault)
+_SOUND, _MISSING, _FLAT, _CLIPPED, _NOISY, _SCALE, _FROZEN = range(-1, 6)
 
 
 class QualityCheck:
@@ -46,13 +51,16 @@ class QualityCheck:
             [(one.plus, one.plus if one.minus is None else one.minus) for one in layout.derivations]
         )
         self._scales = np.array([one.microvolts_per_unit for one in layout.inputs])
+        self._previous: Floats = np.zeros((0, len(self._ends)))
 
     def step(
-        self, rows: Floats, wide: Floats, band: Floats
+        self, rows: Floats, derived: Floats, wide: Floats, band: Floats
     ) -> tuple[Bools, dict[str, ChannelFault]]:
-        """Check raw (samples, inputs) and both conditioned (derivations, samples) forms."""
+        """Check raw (samples, inputs) and (samples, derivations), and both conditioned forms."""
+        frozen = _repeats(self._previous, derived)
+        self._previous = derived
         of_inputs, of_derivations, usable, faulty = _check(
-            rows, self._scales, self._ends, wide, band
+            rows, self._scales, self._ends, derived, wide, band, frozen
         )
         return usable, self._name(of_inputs.tolist(), of_derivations.tolist()) if faulty else {}
 
@@ -105,8 +113,40 @@ def _rms(values: Floats) -> float:
 
 
 @kernel
+def _repeats(previous: Floats, rows: Floats) -> bool:
+    """Whether every sample equals the one some lag of up to a second earlier, as when an
+    amplifier hangs and sends its last buffer again and again."""
+    for lag in range(1, len(previous) + 1):
+        same = True
+        for at in range(rows.size):
+            row, channel = divmod(at, rows.shape[1])
+            before = rows[row - lag, channel] if row >= lag else previous[row - lag, channel]
+            if before != rows[row, channel]:
+                same = False
+                break
+        if same:
+            return True
+    return False
+
+
+@kernel
+def _raw_coastlines(rows: Floats) -> Floats:
+    coastlines = np.zeros(rows.shape[1])
+    for row in range(1, len(rows)):
+        for at in range(rows.shape[1]):
+            coastlines[at] += abs(rows[row, at] - rows[row - 1, at])
+    return coastlines
+
+
+@kernel
 def _check(
-    rows: Floats, scales: Floats, ends: Ints, wide: Floats, band: Floats
+    rows: Floats,
+    scales: Floats,
+    ends: Ints,
+    derived: Floats,
+    wide: Floats,
+    band: Floats,
+    frozen: bool,
 ) -> tuple[Ints, Ints, Bools, bool]:
     of_inputs = np.empty(rows.shape[1], np.int64)
     for at in range(rows.shape[1]):
@@ -114,6 +154,7 @@ def _check(
     of_derivations = np.full(len(ends), _SOUND)
     usable = np.zeros(len(ends), np.bool_)
     faulty = False
+    coastlines = _raw_coastlines(derived)
     for at in range(len(ends)):
         plus, minus = of_inputs[ends[at, 0]], of_inputs[ends[at, 1]]
         rms, wide_rms = _rms(band[at]), _rms(wide[at])
@@ -121,14 +162,18 @@ def _check(
             of_derivations[at] = _MISSING
         elif (plus == _FLAT and minus == _FLAT) or rms < 1e-9:
             of_derivations[at] = _FLAT
+        elif frozen:
+            of_derivations[at] = _FROZEN
         elif plus == _CLIPPED or minus == _CLIPPED:
             of_derivations[at] = _CLIPPED
         elif rms < SMALLEST_RMS_UV or rms > WRONG_SCALE_RMS_UV:
             of_derivations[at] = _SCALE
         else:
-            usable[at] = rms < LARGEST_RMS_UV
+            # Mains is only what is large and out of all proportion to the rhythms.
+            mains = coastlines[at] > max(MAINS_UV_PER_S, 1000 * rms)
+            usable[at] = rms < LARGEST_RMS_UV and not (mains and rms < UNDER_MAINS_RMS_UV)
             above_band = wide_rms**2 - rms**2
-            if not usable[at] or above_band > max(INTERFERENCE_RMS_UV, rms) ** 2:
+            if mains or not usable[at] or above_band > max(INTERFERENCE_RMS_UV, rms) ** 2:
                 of_derivations[at] = _NOISY
         faulty = faulty or max(of_derivations[at], plus, minus) != _SOUND
     return of_inputs, of_derivations, usable, faulty

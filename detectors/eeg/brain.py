@@ -69,6 +69,11 @@ class Brain:
         window = self._observer.eeg.window(end_s)[self._leader]
         return tuple(band_energies(np.nan_to_num(window), ANALYSIS_RATE_HZ).tolist())
 
+    def usable_share(self, labels: tuple[str, ...]) -> float:
+        """Of these derivations, or of all if the montage no longer has any of them."""
+        usable, named = self._observer.usable, np.isin(self.trace.labels, labels)
+        return float((usable[named] if named.any() else usable).mean())
+
     def signature(self, onset_s: float, end_s: float) -> Signature:
         return self._adaptation.signature(onset_s, end_s)
 

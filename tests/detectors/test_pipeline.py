@@ -159,3 +159,29 @@ def test_plain_channels_alarm_from_one_to_256(count):
     focus = PATIENT.labels.index("T7")
     samples = SAMPLES[60 * RATE : 150 * RATE, (focus + np.arange(count)) % 19]
     assert len(episodes_of(decide([str(at) for at in range(count)], samples))) == 1
+
+
+def test_calm_in_the_leads_that_stay_on_does_not_end_a_seizure_in_those_that_came_off():
+    samples = SAMPLES.copy()
+    staying = [PATIENT.labels.index(name) for name in ("Fp2", "F8", "T8", "P8", "ECG")]
+    samples[140 * RATE :] = np.nan
+    samples[140 * RATE :, staying] = SAMPLES[: 100 * RATE, staying]
+    last = decide(PATIENT.labels, samples)[-1]
+    assert (last.eeg.state, last.calm, last.seizing) == ("degraded", False, True)
+
+
+@pytest.mark.parametrize("loss", ["closed", "flat", "gap"])
+def test_a_seizure_that_was_seen_to_stop_ends_although_the_signal_is_then_lost(loss):
+    [whole] = episodes_of(decide(PATIENT.labels, SAMPLES))
+    seen_s = int(whole.end_s) + 15
+    pipeline = opened(PATIENT.labels)
+    assert pipeline.push("eeg", 0.0, SAMPLES[: seen_s * RATE])[-1].seizing
+    if loss == "closed":
+        ended, *_ = pipeline.close("eeg")
+    elif loss == "flat":
+        [ended] = episodes_of(pipeline.push("eeg", seen_s, 0 * SAMPLES[: 20 * RATE]))
+    else:
+        later = pipeline.push("eeg", seen_s + 75, SAMPLES[110 * RATE : 150 * RATE])
+        ended, again = episodes_of(later)
+        assert again.end_s is None
+    assert (ended.end_s, ended.end_reason) == (whole.end_s, "resolved")

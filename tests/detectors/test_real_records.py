@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from app.evaluation.corpus import find_entries
+from app.evaluation.excerpts import Excerpt
 from app.evaluation.figures import summarise
 from app.evaluation.outcome import run_entry
 from benchmarks.detector.stress import from_onset, repeated
@@ -56,13 +57,13 @@ def test_a_lasting_change_becomes_the_background(data, change):
         )
     else:
         night = real(data, "background/ucddb/sub-ucd007")
-        [(_, samples)] = night.runs
+        samples = np.vstack([run for _, run in night.runs])
         rate, minutes = round(night.rate_hz), len(samples) // round(600 * night.rate_hz)
         parts = samples[: minutes * 600 * rate].reshape(minutes, -1, 1)
         depth = np.median(np.abs(parts - np.median(parts)), axis=(1, 2))
         awake, asleep = parts[depth.argmin()], parts[depth.argmax()]
         assert depth.max() > 2 * depth.min()
-        changed = type(night)(night.labels, rate, ((0.0, np.vstack([awake, asleep, asleep])),), ())
+        changed = Excerpt(night.labels, rate, ((0.0, np.vstack([awake, asleep, asleep])),), ())
     decisions, episodes = play(changed)
     ratios = np.array([one.eeg.coastline or np.nan for one in decisions])
     assert episodes == []

@@ -47,3 +47,21 @@ def test_a_live_eeg_of_very_low_voltage_is_suppressed():
     assert not decide(PATIENT.labels, SAMPLES)[-1].eeg.suppressed
     eeg = decide(PATIENT.labels, SAMPLES * 0.06)[-1].eeg
     assert (eeg.suppressed, eeg.state) == (True, "monitoring")
+
+
+def test_leads_that_carry_only_mains_are_blind_and_eeg_under_mains_is_only_degraded():
+    strengths_uv = 3000 * np.arange(19)
+    mains = strengths_uv * np.sin(2 * np.pi * 50 * np.arange(len(SAMPLES)) / 256)[:, None]
+    hiss = 4 * np.random.default_rng(0).normal(size=SAMPLES.shape)
+    off, on = (decide(PATIENT.labels, mains + under)[-1].eeg for under in (hiss, 3 * SAMPLES))
+    assert (off.state, set(off.faults.values())) == ("blind", {"noisy"})
+    assert (on.state, set(on.faults.values()), on.quality) == ("degraded", {"noisy"}, 1)
+
+
+@pytest.mark.parametrize("buffer", [8, 50, 64, 256])
+def test_an_amplifier_that_repeats_its_buffer_is_frozen_and_raises_nothing(buffer):
+    stuck = np.resize(5 * SAMPLES[-buffer:], (30 * 256, 19))
+    decisions = decide(PATIENT.labels, np.vstack([SAMPLES, stuck]))
+    assert {one.eeg.state for one in decisions[42:]} == {"blind"}
+    assert set(decisions[-1].eeg.faults.values()) == {"frozen"}
+    assert not any(one.seizing for one in decisions)

@@ -70,5 +70,5 @@ def test_other_files_are_not_models(tmp_path):
     zipfile.ZipFile(empty, "w").close()
     for content in (b"", b"text", SHIPPED.read_bytes()[:5000], empty.getvalue()):
         (tmp_path / "other").write_bytes(content)
-        with pytest.raises(ModelError, match="not (an )?Ictal"):
+        with pytest.raises(ModelError, match=r"not (an )?Ictal"):
             load_model(tmp_path / "other")
