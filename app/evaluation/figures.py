@@ -45,6 +45,8 @@ class Figures:
     sensitivity: Estimate | None
     median_delay_s: Estimate | None
     seizure_free_h: float
+    usable_share: float
+    """Of all recorded time. While the detector is blind it raises no false alarm either."""
     false_alarms: int
     false_alarms_per_24h: Estimate | None
     full_montage_h: float
@@ -83,6 +85,8 @@ def summarise(outcomes: Sequence[Outcome]) -> Figures:
         sensitivity=_ratio(found, seizures, _binomial),
         median_delay_s=_median([own for own in delays if own]),
         seizure_free_h=float(24 * days.sum()),
+        usable_share=sum(one.usable_share * len(one.times_s) for one in outcomes)
+        / max(1, sum(len(one.times_s) for one in outcomes)),
         false_alarms=int(alarms.sum()),
         false_alarms_per_24h=_ratio(alarms, days, _poisson),
         full_montage_h=sum(int(one.calm.sum()) for one in full) / 3600,

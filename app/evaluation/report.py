@@ -73,7 +73,7 @@ def tables(report: Report) -> Group:
     rows = [("all", report.overall), *report.sets.items(), *report.people.items()]
     breaks = {0, len(report.sets)}
     strict = _table("Strict scoring, with 95% intervals", "Found", "Sensitivity %", "Delay s")
-    for title in ("Calm h", "False", "False per 24 h"):
+    for title in ("Calm h", "Usable %", "False", "False per 24 h"):
         strict.add_column(title, justify="right")
     beside = _table(
         "The gate, full montages, and SzCORE's scoring",
@@ -87,6 +87,7 @@ def tables(report: Report) -> Group:
             interval(one.sensitivity, 100, digits=0),
             interval(one.median_delay_s, digits=1),
             f"{one.seizure_free_h:.1f}",
+            _number(one.usable_share, 100),
             str(one.false_alarms),
             interval(one.false_alarms_per_24h, digits=1),
             end_section=at in breaks,

@@ -21,6 +21,7 @@ _FAULTS: dict[ChannelFault, str] = {
     "missing": "samples are missing",
     "flat": "flat signal, as from a loose electrode or an unused input",
     "clipped": "clipped signal, as from a saturated amplifier",
+    "frozen": "the same samples repeat, as from a hung amplifier or a test signal",
     "noisy": "heavy noise or movement",
     "scale": "implausible scale, so the unit is probably wrong (set the right one: V, mV or uV)",
 }

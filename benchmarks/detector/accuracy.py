@@ -18,8 +18,8 @@ from detectors.models.model import Model, load_model
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
 
-_SETS = ("Set", "People", "Found", "Sensitivity (%)", "Delay (s)", "Hours", "False alarms")
-_SETS_HEADER = (*_SETS, "Per 24 h", "Gate open (%)")
+_SETS = ("Set", "People", "Found", "Sensitivity (%)", "Delay (s)", "Hours", "Usable (%)")
+_SETS_HEADER = (*_SETS, "False alarms", "Per 24 h", "Gate open (%)")
 
 
 def headline(study: Study) -> Table:
@@ -101,7 +101,11 @@ def _set_row(name: str, outcomes: list[Outcome]) -> tuple[str, ...]:
         interval(one.sensitivity, 100, digits=0),
         interval(one.median_delay_s, digits=1),
         f"{one.seizure_free_h:.1f}",
+        f"{100 * one.usable_share:.0f}",
         str(one.false_alarms),
-        interval(one.false_alarms_per_24h, digits=1),
+        # A rate needs time in which the detector could have raised one.
+        interval(one.false_alarms_per_24h, digits=1)
+        if one.seizure_free_h > 0.1 and one.usable_share > 0.5
+        else "",
         f"{100 * (one.gate_duty or 0):.0f}",
     )

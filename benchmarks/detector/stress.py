@@ -55,7 +55,7 @@ def extremes(study: Study) -> Table:
     rows.append(("The same at the `high` preset", f"{row('', eager)[1]} found"))
     for path in sorted((study.data / "formats" / "chbmit").glob("*.edf")):
         twin = run_entry(Entry(path, "chb01", "", ()), Pipeline(study.models["chb01"]))
-        rows.append((f"`{path.name}`", f"{len(twin.episodes)} events"))
+        rows.append((f"`{path.name}`", "`seizure`" if twin.episodes else "No event"))
 
     found = [x.entry for x in study.outcomes if x.entry.dataset == "chbmit" and any(x.delays_s)]
     long = [study.run_changed(entry, partial(repeated, duration_s=LONG_S)) for entry in found]
@@ -85,7 +85,7 @@ def extremes(study: Study) -> Table:
     rows.append(
         (
             f"A lasting gain step of {STEP_GAIN:g} times, in {len(stepped)} long backgrounds",
-            f"{len(episodes)} alarms, the longest {longest} s; from 5 minutes later the gate is"
+            f"Alarms: {len(episodes)}, the longest {longest} s; from 5 minutes later the gate is"
             f" open {duty:.0%} of the time",
         )
     )
