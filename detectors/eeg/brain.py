@@ -80,7 +80,7 @@ class Brain:
     def _analyse(self, end_s: int, look: Look, tuning: Tuning, state: BrainState) -> BrainState:
         combiner = self._combiner
         opinions, errors = self._consult(look)
-        scores = combiner.forests.score(look.features, look.young)
+        scores = combiner.forests.score(look.features, look.young, look.near_eyes)
         scores += self._adaptation.shift(tuning, look.features)
         inputs = self._accumulator.step(end_s, look.derivations, scores, opinions)
         mass = combiner.mass(combiner.log_odds(inputs[None]).item())

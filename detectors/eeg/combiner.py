@@ -15,6 +15,10 @@ from detectors.fusion import ClassSpread, Mass, distance_mass, margin_mass, prob
 
 MassRule = Literal["probability", "distance", "margin"]
 
+EYE_DOUBT = 1.0
+"""Log-odds taken from a frontopolar derivation. Eyelid flutter is rhythmic there, and shows in four
+derivations of a montage at once, so their agreement is no guard against it."""
+
 WARM, COLD, OPINIONS = 0, 1, slice(2, None)
 """The columns of the combiner's inputs."""
 
@@ -26,15 +30,16 @@ class Forests:
     cold: Forest
     """For a patient who may have been seizing since the signal began."""
 
-    def score(self, features: Floats, young: Bools) -> Floats:
+    def score(self, features: Floats, young: Bools, near_eyes: Bools) -> Floats:
         """(rows, FEATURES) in, (2, rows) log-odds out: -inf where a forest doesn't apply."""
         scores = np.full((2, len(features)), -np.inf)
         if not young.any():
             scores[WARM] = self.warm.score(features)
-            return scores
-        has_background = ~np.isnan(features[:, len(ABSOLUTE)])
-        scores[WARM, has_background] = self.warm.score(features[has_background])
-        scores[COLD, young] = self.cold.score(features[young])
+        else:
+            has_background = ~np.isnan(features[:, len(ABSOLUTE)])
+            scores[WARM, has_background] = self.warm.score(features[has_background])
+            scores[COLD, young] = self.cold.score(features[young])
+        scores -= EYE_DOUBT * near_eyes
         return scores
 
 

@@ -17,6 +17,7 @@ OPENERS = 2
 """How many derivations the papers' analyzers read: those whose coastline rose most."""
 NOMINAL_AMPLITUDE_UV = 25.0
 """Stands in for the background's amplitude until there is one."""
+_EYE_SITES = ("FP", "AF")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,7 @@ class Look:
     features: Floats
     young: Bools
     """Whether the derivation's background is still too short to rely on alone."""
+    near_eyes: Bools
     openers: Floats
     """The windows that opened the gate, in units of their background amplitude."""
 
@@ -40,6 +42,12 @@ class Observer:
         self.coastlines: Floats = np.zeros(count)
         self.ratio: float | None = None
         """The highest ratio of a coastline to its background."""
+        self._near_eyes = np.array(
+            [
+                any(site.startswith(_EYE_SITES) for site in one.electrodes)
+                for one in layout.derivations
+            ]
+        )
         self._gate = Gate()
         self._describer = Describer(self.eeg)
 
@@ -74,4 +82,6 @@ class Observer:
         usual_uv[np.isnan(usual_uv)] = NOMINAL_AMPLITUDE_UV
         features = self._describer.describe(end_s, derivations, self.background)
         young = self.background.young[derivations]
-        return Look(derivations, features, young, windows[openers] / usual_uv)
+        return Look(
+            derivations, features, young, self._near_eyes[derivations], windows[openers] / usual_uv
+        )

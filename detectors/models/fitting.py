@@ -127,7 +127,7 @@ def _replay(seen: Observation, forests: Forests, analyzers: Mapping[str, Paramet
     seconds = len(seen.times_s)
     inputs, opinions = np.zeros((seconds, 2 + len(analyzers))), np.zeros((seconds, len(analyzers)))
     if seconds:
-        scores = forests.score(seen.features.astype(np.float32), seen.young)
+        scores = forests.score(seen.features.astype(np.float32), seen.young, seen.near_eyes)
         for at, (name, parameters) in enumerate(analyzers.items()):
             by_opener = seen.measures[name].swapaxes(0, 1)
             opinions[:, at] = np.mean([analyzer(name).score(parameters, x) for x in by_opener], 0)

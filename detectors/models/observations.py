@@ -35,6 +35,7 @@ class Observation:
     row_counts: Ints
     derivations: Ints
     young: Bools
+    near_eyes: Bools
     features: Floats
     measures: Mapping[str, Floats]
     """By analyzer: (seconds, OPENERS, measures)."""
@@ -70,7 +71,8 @@ def observe(
     while the background is young.
     """
     observer, cutter = Observer(layout), SecondCutter(len(layout.inputs), layout.rate_hz)
-    recorded_s, times_s, counts, young = [], [], [], [np.zeros(0, np.bool_)]
+    recorded_s, times_s, counts = [], [], []
+    young, near_eyes = [np.zeros(0, np.bool_)], [np.zeros(0, np.bool_)]
     derivations, features = [np.zeros(0, np.uint8)], [np.zeros((0, len(FEATURES)), np.float16)]
     measures: dict[str, list[Floats]] = {name: [] for name in analyzers}
     for start_s, samples in pieces:
@@ -89,6 +91,7 @@ def observe(
             counts.append(len(look.derivations))
             derivations.append(look.derivations.astype(np.uint8))
             young.append(look.young)
+            near_eyes.append(look.near_eyes)
             features.append(look.features.astype(np.float16))
             openers = look.openers[np.arange(OPENERS) % len(look.openers)]
             for name, values in measures.items():
@@ -102,6 +105,7 @@ def observe(
         np.array(counts, np.int32),
         np.concatenate(derivations),
         np.concatenate(young),
+        np.concatenate(near_eyes),
         np.concatenate(features),
         {name: np.array(values) for name, values in measures.items()},
     )
