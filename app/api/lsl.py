@@ -41,6 +41,11 @@ async def list_attachments(service: Service) -> Attachments:
 @router.post("/beds/{bed}/lsl")
 async def attach(service: Service, actor: Actor, bed: str, body: Attach) -> Bed:
     """Feed the bed from this stream, now and whenever it returns, also after a restart."""
+    for other in await service.overview.beds():  # In a cluster, another node may have it.
+        if body.name in other.lsl and other.bed != bed:
+            raise ConflictError(
+                f"the LSL stream {body.name!r} feeds bed {other.bed!r}; detach it there first"
+            )
     await attach_stream(service, body.name, bed)
     return await done(service, actor, "attach_lsl", bed, stream=body.name)
 

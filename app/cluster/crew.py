@@ -77,14 +77,12 @@ class Crew:
         self.make_room()
 
     def make_room(self) -> None:
-        """Beds beyond `max_beds` wait, with an alarm, rather than make all the others late."""
-        workers = self.workers.values()
-        free = self._tools.ward.settings.max_beds
-        free -= sum(bool(one.bed) for one in workers if one.room.is_set())
-        waiting = [one for one in workers if one.loaded and not one.room.is_set()]
-        for worker in sorted(waiting, key=lambda one: not (one.bed and one.bed.monitored)):
-            if free > 0 or worker.bed is None:
-                free -= worker.bed is not None
+        """Patients beyond `max_beds` wait, with an alarm, rather than make all the others late."""
+        occupied = {one for one in self.workers.values() if one.bed and one.bed.stay}
+        free = self._tools.ward.settings.max_beds - sum(one.room.is_set() for one in occupied)
+        for worker in self.workers.values():
+            if worker.loaded and not worker.room.is_set() and (free > 0 or worker not in occupied):
+                free -= worker in occupied
                 worker.room.set()
 
     async def tidy(self, roster: Roster) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Collection
 from datetime import UTC, datetime
 
 from app.cluster.fencing import Tenure
@@ -61,11 +62,11 @@ class Lead:
         self._token, self._tasks = None, []
         self.couriers.clear()
 
-    def sweep(self, roster: Roster) -> None:
-        """Call it while the database works. An alert's bed decides which node sees to it."""
+    def sweep(self, roster: Roster, beds: Collection[str]) -> None:
+        """Call it while the database works. `beds` are those that this node has taken up."""
         log, board = self._tools.log, self._tools.ward.board
         for told in log.unsaved(unheard_for_s=self._tools.tuning.lease_s):
-            if (told.bed or LEAD) not in self._tenure.tokens:
+            if not (told.bed in beds if told.bed else self._token):
                 continue
             if own := board.get(told.id):
                 board.change(own, own.model_copy(update={"revision": told.revision + 1}))
@@ -74,7 +75,7 @@ class Lead:
                 board.take_over([ended])
                 log.append(ended)
         for alert in log.open_alerts() if self._token else ():
-            if alert.bed is None and alert.saved and alert.node not in roster.limits:
+            if alert.bed is None and alert.saved and alert.node not in roster.members:
                 log.append(_ended(alert))
 
     def _faults(self) -> list[Condition]:

@@ -30,9 +30,11 @@ class Lease(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Roster:
     limits: dict[str, int] = field(default_factory=dict)
-    """Each node's `max_beds`."""
+    """The `max_beds` of each node that may hold beds."""
     silent: frozenset[str] = frozenset()
     leases: dict[str, Lease] = field(default_factory=dict)
+    members: frozenset[str] = frozenset()
+    """With those that run, but have no NATS."""
 
     def loads(self) -> Counter[str]:
         held = (one.node for name, one in self.leases.items() if one.node and name != LEAD)
@@ -49,36 +51,39 @@ class Roster:
 
 def read_roster(connection: sa.Connection) -> Roster:
     members = connection.execute(
-        sa.select(nodes.c.id, nodes.c.max_beds, nodes.c.seen_at < _NOW - _FRESH)
+        sa.select(nodes.c.id, nodes.c.max_beds, nodes.c.able_at < _NOW - _FRESH)
     ).all()
     select = sa.select(leases.c.name, leases.c.node, leases.c.token, beds.c.name.is_not(None))
     rows = connection.execute(select.outerjoin(beds, beds.c.name == leases.c.name))
     return Roster(
-        {node: limit for node, limit, _ in members},
+        {node: limit for node, limit, silent in members if silent is not None},
         frozenset(node for node, _, silent in members if silent),
         {name: Lease(node, token, is_bed) for name, node, token, is_bed in rows},
+        frozenset(node for node, _, _ in members),
     )
 
 
 def renew(
-    connection: sa.Connection, node: str, *, max_beds: int, expel_after_s: float | None
+    connection: sa.Connection, node: str, *, max_beds: int, able: bool, expel_after_s: float | None
 ) -> tuple[Roster, bool]:
-    """Renew all of a node's leases, and share out those of nodes that are gone.
+    """Renew all of a node's leases if it is `able`, and share out those that have run out.
 
     Also gives whether the node was still a member. If not, it joins, with no lease.
     """
-    update = nodes.update().where(nodes.c.id == node).values(seen_at=_NOW)
+    times = {"seen_at": _NOW, "able_at": _NOW} if able else {"seen_at": _NOW}
+    update = nodes.update().where(nodes.c.id == node).values(times)
     was_member = bool(connection.execute(update).rowcount)
     if not was_member:
         lock(connection, ASSIGNING)
-        connection.execute(nodes.insert().values(id=node, seen_at=_NOW, max_beds=max_beds))
+        connection.execute(nodes.insert().values(id=node, max_beds=max_beds, **times))
         unleased = sa.select(beds.c.name).except_(sa.select(leases.c.name))
         for name in (LEAD, *connection.scalars(unleased).all()):
             _add(connection, name)
     roster = read_roster(connection)
-    if expel_after_s is not None and roster.silent and _expel(connection, expel_after_s):
+    suspects = roster.silent or roster.members - roster.limits.keys()
+    if expel_after_s is not None and suspects and _expel(connection, expel_after_s):
         roster = read_roster(connection)
-    if any(lease.node is None for lease in roster.leases.values()):
+    if roster.limits and any(lease.node is None for lease in roster.leases.values()):
         roster = _share_out(connection)
     return roster, was_member
 
@@ -107,7 +112,7 @@ def claim(connection: sa.Connection, name: str) -> str | None:
 
 def pass_on(connection: sa.Connection, name: str, token: str, to: str) -> None:
     lock(connection, ASSIGNING)
-    if connection.scalar(sa.select(nodes.c.id).where(nodes.c.id == to)):
+    if connection.scalar(sa.select(nodes.c.able_at).where(nodes.c.id == to)):
         _move(connection, _is(name, token), to, vacant_since=_NOW)
 
 
@@ -142,14 +147,19 @@ def save_replay_from(connection: sa.Connection, name: str, number: int | None) -
 
 def _expel(connection: sa.Connection, after_s: float) -> bool:
     lease = timedelta(seconds=after_s)
-    expired = sa.select(nodes.c.id, nodes.c.seen_at).where(nodes.c.seen_at < _NOW - lease)
+    gone, unable = nodes.c.seen_at < _NOW - lease, nodes.c.able_at < _NOW - lease
+    expired = sa.select(nodes.c.id, nodes.c.able_at, gone).where(gone | unable)
     if connection.execute(expired).first() is None:
         return False
     lock(connection, ASSIGNING)
     # A node whose row is locked is renewing it at this moment.
-    for node, seen_at in connection.execute(expired.with_for_update(skip_locked=True)).all():
-        connection.execute(nodes.delete().where(nodes.c.id == node))
-        _move(connection, leases.c.node == node, None, vacant_since=seen_at + lease)
+    for node, able_at, is_gone in connection.execute(
+        expired.with_for_update(skip_locked=True)
+    ).all():
+        change = nodes.delete() if is_gone else nodes.update().values(able_at=None)
+        connection.execute(change.where(nodes.c.id == node))
+        if able_at:
+            _move(connection, leases.c.node == node, None, vacant_since=able_at + lease)
     return True
 
 

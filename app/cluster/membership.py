@@ -47,9 +47,8 @@ class Membership:
         self._directory = directory
         self._crew = crew
         self._lead = lead
-        self._read_at = self._renewed_at = self._steady_since = time.monotonic()
-        self._failure = -math.inf, ""
-        """When the database last failed, and how."""
+        self._renewed_at = self._steady_since = time.monotonic()
+        self._failed_at = -math.inf
         tools.ward.service_checks.append(self._faults)
 
     async def run(self) -> None:
@@ -77,9 +76,11 @@ class Membership:
             try:
                 await self._beat()
             except StoreError as error:
-                self._steady_since = time.monotonic()
+                now = self._steady_since = time.monotonic()
+                if now - self._failed_at > _HOLD_S:
+                    _log.error("the leases cannot be renewed: %s", error)
                 if not self._tenure.in_doubt:
-                    self._failure = time.monotonic(), str(error)
+                    self._failed_at = now
             await asyncio.sleep(_REST_S)
             with suppress(TimeoutError):
                 async with asyncio.timeout(_BEAT_S - _REST_S):
@@ -89,24 +90,22 @@ class Membership:
         await self.joined.wait()
         while True:
             await asyncio.sleep(_BEAT_S)
-            if time.monotonic() - self._renewed_at < 2 * _BEAT_S:
+            if self._tools.bus.up and time.monotonic() - self._renewed_at < 2 * _BEAT_S:
                 await self._crew.tidy(self._directory.roster)
 
     async def _beat(self) -> None:
         """On threads of its own, so that no queue of writes can cost the node its beds."""
         tools, lease_s = self._tools, self._tools.tuning.lease_s
-        if not tools.bus.up:
-            self._follow(await asyncio.to_thread(tools.database.read_now, leases.read_roster))
-            return
         # After an outage every lease has run out. Each node gets a whole lease to renew its own.
         now = time.monotonic()
         if now - self._renewed_at > lease_s - 2 * _BEAT_S:
             self._steady_since = now
-        steady = now - max(self._steady_since, tools.bus.lost_at) > lease_s
+        steady = tools.bus.up and now - max(self._steady_since, tools.bus.lost_at) > lease_s
         renew = partial(
             leases.renew,
             node=self._tenure.node,
             max_beds=tools.ward.settings.max_beds,
+            able=tools.bus.up,
             expel_after_s=lease_s if steady else None,
         )
         roster, was_member = await asyncio.to_thread(tools.database.write_now, renew)
@@ -118,22 +117,24 @@ class Membership:
             tools.ward.board.let_go(None)
         self._follow(roster)
         self.joined.set()
-        if not tools.journal.fault and not len(tools.journal):
-            self._lead.sweep(roster)
+        if not len(tools.journal):
+            self._lead.sweep(
+                roster, {name for name, one in self._crew.workers.items() if one.loaded}
+            )
         await tools.bus.announce(
             "members", _Members(nodes=[*roster.limits]).model_dump_json().encode()
         )
 
     def _follow(self, roster: leases.Roster) -> None:
         gone = self._directory.roster.limits.keys() - roster.limits.keys()
-        self._directory.roster, self._read_at = roster, time.monotonic()
+        self._directory.roster = roster
         self._tools.bus.give_up_on(gone)
         self._crew.follow(roster)
         self._lead.follow()
 
     def _hear(self, body: bytes) -> None:
         """A node that alone has lost the database learns from the others that it is out."""
-        cut_off = time.monotonic() - self._read_at > self._tools.tuning.lease_s - 2 * _BEAT_S
+        cut_off = time.monotonic() - self._renewed_at > self._tools.tuning.lease_s - 2 * _BEAT_S
         if cut_off and self._tenure.node not in _Members.model_validate_json(body).nodes:
             self._crew.follow(leases.Roster())
             self._lead.follow()
@@ -143,10 +144,8 @@ class Membership:
         if not bus.up or now - bus.lost_at < _HOLD_S:
             message = f"Node {node} cannot reach NATS. No signal is analysed there until it can"
             found.append(Condition("cluster_fault", "medium", message))
-        failed_at, cause = self._failure
-        stalled = now - self._read_at > self._tools.tuning.lease_s and not self._tenure.in_doubt
-        if self.joined.is_set() and (now - failed_at < _HOLD_S or stalled):
-            _log.debug("the database fails: %s", cause or "it does not answer")
+        stalled = now - self._renewed_at > self._tools.tuning.lease_s and not self._tenure.in_doubt
+        if self.joined.is_set() and (now - self._failed_at < _HOLD_S or stalled):
             message = f"Node {node} cannot reach the database. Alarms work, but wait to be saved"
             found.append(Condition("storage_fault", "medium", message))
         return found

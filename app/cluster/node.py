@@ -11,7 +11,7 @@ import json
 import re
 import socket
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from functools import partial
 
@@ -31,11 +31,11 @@ from app.cluster.overview import ClusterOverview
 from app.cluster.relay import Errand, Relay
 from app.cluster.signals import Signals
 from app.cluster.worker import Tools
-from app.delivery.courier import Courier
 from app.deployment import Reach, Start
 from app.ingest.lsl import LslSources
 from app.settings import Settings
 from app.store.alerts import log_head
+from app.store.beds import load_beds
 from app.store.clips import ClipArchive
 from app.store.database import Database
 from app.store.spool import Spool
@@ -89,8 +89,7 @@ class Node:
         start(tenure.run())
         stack.push_async_callback(self._membership.leave)
         start(self._membership.run())
-        couriers: Sequence[Courier] = lead.couriers
-        return Reach(self._gateway, overview, lsl, couriers)
+        return Reach(self._gateway, overview, lsl, lead.couriers)
 
     async def open(self, parts: Parts, lsl: Mapping[str, str]) -> FastAPI:
         self._lsl = {name: check_bed_name(bed) for name, bed in lsl.items()}
@@ -100,15 +99,24 @@ class Node:
 
     async def ready(self) -> None:
         await self._membership.joined.wait()
+        for other in await self._database.read(load_beds) if self._lsl else ():
+            bed = other.record.name
+            for name in other.record.lsl:
+                if self._lsl.get(name, bed) != bed:
+                    await self._request("DELETE", bed, f"lsl/{name}")
         for name, bed in self._lsl.items():
-            errand = Errand(method="POST", path=f"/v1/beds/{bed}/lsl", actor="ictal")
-            body = json.dumps({"name": name}).encode()
-            try:
-                answer = await self._relay.forward("POST /v1/beds/{bed}/lsl", errand, body)
-            except AwayError as error:
-                raise WardError(f"bed {bed!r} cannot get its LSL stream: {error}") from None
-            if answer.status_code != 200:
-                raise WardError(json.loads(bytes(answer.body))["detail"])
+            await self._request("POST", bed, "lsl", name=name)
 
     def turn_away(self) -> None:
         self._gateway.turn_away()
+
+    async def _request(self, method: str, bed: str, tail: str, **body: str) -> None:
+        """As the API would. Raises WardError."""
+        errand = Errand(method=method, path=f"/v1/beds/{bed}/{tail}", actor="ictal")
+        route = f"{method} /v1/beds/{{bed}}/{tail}"
+        try:
+            answer = await self._relay.forward(route, errand, json.dumps(body).encode())
+        except AwayError as error:
+            raise WardError(f"bed {bed!r} cannot be reached: {error}") from None
+        if answer.status_code != 200:
+            raise WardError(json.loads(bytes(answer.body))["detail"])

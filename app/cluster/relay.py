@@ -1,6 +1,7 @@
 """Has a request answered by the node whose business it is. The guard has let it in already."""
 
 import asyncio
+import json
 import logging
 import time
 from collections.abc import AsyncGenerator
@@ -8,6 +9,7 @@ from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
 from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -23,7 +25,6 @@ from app.cluster.overview import SILENT_S, unheard
 from app.store.database import StoreError
 from app.ward.errors import WardError
 from app.ward.ward import check_bed_name
-from ictal.scores import ScoreJobs
 
 _log = logging.getLogger(__name__)
 
@@ -107,7 +108,7 @@ class Relay:
             return await self._to_alert(route, rest[0], job)
         if topic == "webhooks":
             return _response(await self._directory.ask(LEAD, "http", job.encode()))
-        return await self._to_scorers(job, listing=len(rest) == 1)
+        return await (self._gather(job, rest[0]) if len(rest) == 1 else self._search(job))
 
     async def _to_bed(self, route: str, name: str, job: _Job) -> Response:
         try:
@@ -141,25 +142,31 @@ class Relay:
             alert = await self._log.get(alert_id)
         return await self._here(job)
 
-    async def _to_scorers(self, job: _Job, *, listing: bool) -> Response:
+    async def _gather(self, job: _Job, key: str) -> Response:
+        """One list of what each node has: scoring jobs, newest first, or LSL attachments."""
+        answers = [await self._here(job), *await self._at_others(job)]
+        bodies = [bytes(one.body) for one in answers if one and one.status_code == 200]
+        items = [item for body in bodies for item in json.loads(body)[key]]
+        items.sort(key=lambda item: item.get("created_at", ""), reverse=True)
+        return JSONResponse({key: items})
+
+    async def _search(self, job: _Job) -> Response:
         """A scoring job stays on the node that took its upload."""
         own = await self._here(job)
-        if own.status_code != (200 if listing else 404):
-            return own
-        peers = self._directory.roster.limits.keys() - {self._directory.bus.node}
-        asked = (self._at(node, job, SILENT_S) for node in peers)
-        answers = await asyncio.gather(*asked, return_exceptions=True)
-        found = [one for one in answers if isinstance(one, Response) and one.status_code != 404]
-        if not listing:
-            away = next((one for one in answers if isinstance(one, BaseException)), None)
-            if away and not found:
-                raise away
-            return found[0] if found else own
-        lists = (ScoreJobs.model_validate_json(bytes(one.body)).jobs for one in (own, *found))
-        jobs = sorted((j for one in lists for j in one), key=lambda j: j.created_at, reverse=True)
-        return Response(
-            ScoreJobs(jobs=tuple(jobs)).model_dump_json(), media_type="application/json"
-        )
+        answers = await self._at_others(job) if own.status_code == 404 else []
+        found = next((one for one in answers if one and one.status_code != 404), None)
+        if found is None and None in answers:
+            raise AwayError("a node that may have this job does not answer")
+        return found or own
+
+    async def _at_others(self, job: _Job) -> list[Response | None]:
+        async def ask(node: str) -> Response | None:
+            with suppress(AwayError):
+                return await self._at(node, job, SILENT_S)
+            return None
+
+        others = self._directory.roster.limits.keys() - {self._directory.bus.node}
+        return await asyncio.gather(*map(ask, others))
 
     async def _at_holder(self, bed: str, job: _Job, patience_s: float | None = None) -> Response:
         ask = self._directory.ask(bed, "http", job.encode(bed), patience_s=patience_s)
@@ -215,7 +222,7 @@ def _may_be_anothers(route: str) -> bool:
         return method != "GET" or route == _CLIP
     if path.startswith("/v1/score/jobs"):
         return method != "POST"
-    return path.startswith("/v1/beds/{bed}") or path == "/v1/webhooks"
+    return path.startswith("/v1/beds/{bed}") or path in ("/v1/webhooks", "/v1/lsl/attachments")
 
 
 def _response(answers: list[bytes]) -> Response:

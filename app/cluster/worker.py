@@ -209,9 +209,11 @@ class Worker:
         record = decode(data)
         # A cut keeps the chunk that wakes a bed, and leaves out the end that stops it.
         self._next = number + (record.kind is not Kind.CHUNK)
-        self._waking = record.number == 0
+        self._waking, signal_s = record.number == 0, 0.0
         try:
             signal_s = await self.links.take(record)
+        except Exception:  # It would fail again, and hold back all that follows.
+            _log.exception("a record of bed %r is skipped", self.name)
         finally:
             self._waking = False
         if self._next is not None:

@@ -129,9 +129,13 @@ nodes = sa.Table(
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("seen_at", Time, nullable=False),
+    sa.Column("able_at", Time),
     sa.Column("max_beds", sa.Integer, nullable=False),
 )
-"""This table and the two below stay empty outside a cluster."""
+"""`able_at` is when it last had NATS too, and null once that has cost it its beds.
+
+This table and the two below stay empty outside a cluster.
+"""
 
 leases = sa.Table(
     "leases",

@@ -12,16 +12,16 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from ictal.messages import LiveFrame, WardFrame
-from tests.support.server import ICTAL, running_server, wait_for
+from tests.support.server import ICTAL, wait_for
 from tests.support.streaming import LABELS, Device, Follower, seconds, simulated
 
 CALM = simulated(150)
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def server(either_mode):
     limits = {"max_beds": 6, "max_clients": 3, "max_message_mb": 1, "clip_retention_days": 3e-5}
-    with running_server(tmp_path_factory.mktemp("operation") / "data", **limits) as server:
+    with either_mode(nodes=1, **limits) as server:
         yield server
 
 
@@ -110,11 +110,12 @@ def test_a_clip_is_deleted_after_its_retention_time_and_its_alert_stays(server):
     with Device(server, "tile", chunk_s=60) as device:
         device.send(seconds(CALM, 0, 5)).flush()
         alert = server.post("/v1/beds/tile/seizures")
-        path = server.data_dir / "clips" / f"{alert['id']}.edf"
-        wait_for(path.exists)
+        path = f"/v1/alerts/{alert['id']}/clip.edf"
+        assert server.http.get(path).status_code == 200
         device.send(seconds(CALM, 5, 45)).end()
-    wait_for(lambda: not path.exists())
-    assert "retention" in server.http.get(f"/v1/alerts/{alert['id']}/clip.edf").json()["detail"]
+    wait_for(lambda: server.http.get(path).status_code == 404)
+    assert "retention" in server.http.get(path).json()["detail"]
+    assert not list(server.data_dir.glob(f"clips/{alert['id']}*"))
 
 
 def test_past_a_limit_the_refusal_is_clear(server):

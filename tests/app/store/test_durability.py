@@ -13,6 +13,7 @@ from datetime import datetime
 
 import edfio
 import httpx
+import psycopg
 import pytest
 from websockets.exceptions import ConnectionClosed
 
@@ -119,6 +120,11 @@ def cycle_of(alert):
 
 @contextlib.contextmanager
 def locked(server):
+    if url := server.env.get("ICTAL_DATABASE_URL"):
+        with psycopg.connect(url) as database:
+            database.execute("LOCK TABLE log IN EXCLUSIVE MODE")
+            yield
+        return
     with contextlib.closing(sqlite3.connect(server.data_dir / "ictal.db", timeout=30)) as database:
         database.execute("BEGIN EXCLUSIVE")
         yield
@@ -162,8 +168,8 @@ def test_without_its_database_an_alarm_is_told_shown_as_a_fault_and_saved_later(
         assert server.http.get(f"/v1/alerts/{seizure['id']}/clip.edf").status_code == 200
 
 
-def test_an_unsaved_alarm_survives_a_kill_while_the_database_is_locked(tmp_path):
-    with running_server(tmp_path / "data") as server, Device(server, "a", chunk_s=60) as device:
+def test_an_unsaved_alarm_survives_a_kill_while_the_database_is_locked(either_mode):
+    with either_mode(nodes=1) as server, Device(server, "a", chunk_s=60) as device:
         device.flush()
         with locked(server):
             device.send(SEIZING).flush()
@@ -171,12 +177,13 @@ def test_an_unsaved_alarm_survives_a_kill_while_the_database_is_locked(tmp_path)
             spool = server.data_dir / "unsaved-alerts.json"
             wait_for(lambda: spool.exists() and seizure["id"] in spool.read_text())
             server.kill()
-        (stored,) = server.start().alerts(kind="seizure")
-        assert (stored["id"], stored["saved"], stored["sounding"]) == (seizure["id"], True, True)
+        (shown,) = server.start().alerts(kind="seizure")
+        assert (shown["id"], shown["sounding"]) == (seizure["id"], True)
+        wait_for(lambda: [one["saved"] for one in server.alerts(kind="seizure")] == [True])
 
 
-def test_beds_are_kept_and_a_stream_that_does_not_return_is_lost(tmp_path):
-    with running_server(tmp_path / "data") as server, contextlib.ExitStack() as stack:
+def test_beds_are_kept_and_a_stream_that_does_not_return_is_lost(either_mode):
+    with either_mode(nodes=1) as server, contextlib.ExitStack() as stack:
         beds = ("gone", "back", "resting")
         gone, back, _ = (stack.enter_context(Device(server, bed)) for bed in beds)
         gone.send(seconds(SIGNAL, 0, 5)).flush()
@@ -219,11 +226,11 @@ def test_a_backup_of_a_running_service_can_be_served_and_resets_cursors(tmp_path
             assert follower.receive()["type"] == "snapshot"
 
 
-def test_lsl_attachments_are_kept_across_restarts_until_detached(tmp_path):
+def test_lsl_attachments_are_kept_across_restarts_until_detached(either_mode):
     def attached():
         return {one["name"]: one["bed"] for one in server.get("/v1/lsl/attachments")["attachments"]}
 
-    with running_server(tmp_path / "data") as server:
+    with either_mode(nodes=1) as server:
         for name in ("kept", "moved", "detached"):
             server.post("/v1/beds/a/lsl", name=name)
         assert server.http.post("/v1/beds/c/lsl", json={"name": "kept"}).status_code == 409
@@ -231,5 +238,5 @@ def test_lsl_attachments_are_kept_across_restarts_until_detached(tmp_path):
         server.kill()
         server.args = ["--lsl", "moved=b"]
         server.start()
-        assert attached() == {"kept": "a", "moved": "b"}
+        wait_for(lambda: attached() == {"kept": "a", "moved": "b"})
         assert [bed["state"] for bed in server.get("/v1/beds")["beds"]] == ["waiting"] * 2

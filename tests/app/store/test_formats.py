@@ -34,9 +34,9 @@ def test_a_database_of_the_first_format_opens_through_the_migrations(tmp_path):
     assert numbers == list(range(1, len(numbers) + 1))
 
 
-def test_the_migrations_lead_to_the_tables_that_the_code_uses(tmp_path):
+def test_the_migrations_lead_to_the_tables_that_the_code_uses(tmp_path, url):
     options = {"include_name": lambda name, kind, _: kind != "table" or name in metadata.tables}
-    with closing(Database(tmp_path)) as database, database.engine.connect() as connection:
+    with closing(Database(tmp_path, url)) as database, database.engine.connect() as connection:
         assert (
             compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
         )

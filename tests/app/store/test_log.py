@@ -16,8 +16,8 @@ from app.ward import alarms
 
 
 @asynccontextmanager
-async def opened(folder):
-    with closing(Database(folder)) as database:
+async def opened(folder, url):
+    with closing(Database(folder, url)) as database:
         journal = Journal(database)
         saving = asyncio.create_task(journal.run())
         yield journal, EventLog(database, journal, Spool(folder))
@@ -33,11 +33,11 @@ async def stored(log, count):
         await asyncio.sleep(0.01)
 
 
-def test_a_slow_follower_is_dropped_and_resumes_without_loss(tmp_path, monkeypatch):
+def test_a_slow_follower_is_dropped_and_resumes_without_loss(tmp_path, url, monkeypatch):
     monkeypatch.setattr(log_module, "INBOX_EVENTS", 10)
 
     async def check():
-        async with opened(tmp_path) as (_, log):
+        async with opened(tmp_path, url) as (_, log):
             slow = log.follow()
             snapshot = await anext(slow)
             for number in range(900):
@@ -51,9 +51,9 @@ def test_a_slow_follower_is_dropped_and_resumes_without_loss(tmp_path, monkeypat
     assert asyncio.run(check()) == list(range(2, 901, 2))
 
 
-def test_a_change_that_can_never_be_stored_holds_back_no_other(tmp_path):
+def test_a_change_that_can_never_be_stored_holds_back_no_other(tmp_path, url):
     async def check():
-        async with opened(tmp_path) as (journal, log):
+        async with opened(tmp_path, url) as (journal, log):
             log.append(seizure())
             journal.add(Change(lambda connection: 1 / 0))
             log.append(seizure())

@@ -13,6 +13,7 @@ def upgrade() -> None:
         "nodes",
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("seen_at", time, nullable=False),
+        sa.Column("able_at", time),
         sa.Column("max_beds", sa.Integer, nullable=False),
     )
     op.create_table(
