@@ -107,10 +107,6 @@ class Pipeline:
         """What a recent stretch looked like, for a seizure that was missed. Empty if unknown."""
         return self.brain.signature(onset_s, end_s) if self.brain else ()
 
-    def _release(self, name: str) -> None:
-        self._eeg_stream = None if self._eeg_stream == name else self._eeg_stream
-        self._ecg_stream = None if self._ecg_stream == name else self._ecg_stream
-
     def _hear(self, name: str, layout: Layout, end_s: int, rows: Floats) -> bool:
         """Pass the second to the heart, if this stream has the ECG or can take it over."""
         if layout.ecg is None or self._ecg_stream not in (None, name):

@@ -97,7 +97,7 @@ class Intake:
             samples, length_s = chunk.samples[first:stop], (stop - first) / rate_hz
             second = math.floor(start_s + length_s + 0.5 / rate_hz)
             due, stream.second = second != stream.second, second
-            job = partial(stay.watch.push, name, start_s, samples, offset_s)
+            job = partial(stay.watch.push, name, start_s, samples, offset_s, stream.heard_at)
             self._lane.put(job, due=due, signal_s=length_s, size=samples.nbytes)
 
     def close(self, stream: Stream, stay: Stay | None) -> None:

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from app.store.clips import Clip
 from app.ward.burden import Coverage
 from app.ward.debounce import Debouncer
+from app.ward.overload import EVIDENCE_WAITS_AT_LAG_S
 from app.ward.recorder import Key, Recorder
 from detectors.arrays import Floats
 from detectors.conditioning.layout import Layout
@@ -129,7 +130,10 @@ class Watch:
                 self.finish()
             self.save_clips()
 
-    def push(self, name: str, start_s: float, samples: Floats, offset_s: float) -> None:
+    def push(
+        self, name: str, start_s: float, samples: Floats, offset_s: float, arrived_at: float
+    ) -> None:
+        self._pipeline.hurry(time.monotonic() - arrived_at > EVIDENCE_WAITS_AT_LAG_S)
         try:
             for decision in self._pipeline.push(name, start_s, samples):
                 self._follow(Moment(decision, offset_s, time.monotonic()))

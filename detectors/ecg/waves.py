@@ -245,7 +245,8 @@ def _gaussian(deviation_s: float) -> Floats:
 def _convolve(rows: Floats, weights: Floats) -> Floats:
     """Each row with symmetric weights. Beyond its ends, a row keeps its first and last value."""
     length = rows.shape[1]
-    result, padded = np.zeros(rows.shape), np.empty(length + len(weights) - 1)
+    result: Floats = np.zeros(rows.shape)
+    padded = np.empty(length + len(weights) - 1)
     for row in range(len(rows)):
         for at in range(len(padded)):
             padded[at] = rows[row, min(max(at - len(weights) // 2, 0), length - 1)]
