@@ -1,18 +1,34 @@
 """`ictal score` from the outside, and the pipeline alone, without a server."""
 
+import cProfile
 import os
 import resource
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchmarks.capacity.signals import LABELS, RATE_HZ, Signal
+from detectors.conditioning.eeg import ConditionedEeg
 from detectors.conditioning.layout import Channel, understand
+from detectors.ecg.heart import Heart
+from detectors.eeg.brain import Brain
+from detectors.eeg.combiner import Forests
+from detectors.eeg.features import Describer
+from detectors.judge import Judge
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
+
+_STAGES: dict[str, Callable[..., Any]] = {
+    "EEG filters, quality and rings": ConditionedEeg.step,
+    "ECG": Heart.step,
+    "Features, behind the gate": Describer.describe,
+    "The four analyzers, behind the gate": Brain._consult,
+    "Forests, behind the gate": Forests.score,
+    "Fusion and episodes": Judge.decide,
+}
 
 
 class Usage(NamedTuple):
@@ -34,16 +50,33 @@ def pipeline_cost(
     signals: Sequence[Signal], lead_in_s: int, seconds: int, *, gated: bool
 ) -> tuple[float, float]:
     """CPU milliseconds per bed-second, and the gate's duty."""
-    layout = understand(tuple(Channel(label, "uV") for label in LABELS), RATE_HZ)
-    model, cpu_s, open_s = load_model(), 0.0, 0
+    cpu_s, open_s = 0.0, 0
     for signal in signals:
-        pipeline = Pipeline(model, gated=gated)
-        pipeline.open("eeg", layout)
-        pipeline.push("eeg", 0, signal.read(0, lead_in_s * RATE_HZ))
+        pipeline = _warmed(signal, lead_in_s, gated=gated)
         samples, started = signal.read(lead_in_s * RATE_HZ, seconds * RATE_HZ), time.process_time()
         open_s += sum(one.eeg.gate_open for one in pipeline.push("eeg", lead_in_s, samples))
         cpu_s += time.process_time() - started
     return 1000 * cpu_s / (len(signals) * seconds), open_s / (len(signals) * seconds)
+
+
+def pipeline_shares(signals: Sequence[Signal], lead_in_s: int, seconds: int) -> dict[str, float]:
+    """Each stage's share of the pipeline's time, by cProfile."""
+    profile = cProfile.Profile()
+    for signal in signals:
+        pipeline = _warmed(signal, lead_in_s, gated=True)
+        samples = signal.read(lead_in_s * RATE_HZ, seconds * RATE_HZ)
+        profile.runcall(pipeline.push, "eeg", lead_in_s, samples)
+    spent_s = {entry.code: entry.totaltime for entry in profile.getstats()}
+    total_s = spent_s[Pipeline.push.__code__]
+    shares = {name: spent_s.get(stage.__code__, 0) / total_s for name, stage in _STAGES.items()}
+    return shares | {"Gate, background and the rest": 1 - sum(shares.values())}
+
+
+def _warmed(signal: Signal, lead_in_s: int, *, gated: bool) -> Pipeline:
+    pipeline = Pipeline(load_model(), gated=gated)
+    pipeline.open("eeg", understand(tuple(Channel(label, "uV") for label in LABELS), RATE_HZ))
+    pipeline.push("eeg", 0, signal.read(0, lead_in_s * RATE_HZ))
+    return pipeline
 
 
 def _children_cpu_s() -> float:

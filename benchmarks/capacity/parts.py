@@ -80,22 +80,28 @@ class Bench:
                 break
 
     async def gate(self) -> None:
-        """The gate shut and always open: in the server, and in the pipeline alone."""
-        sizes, beds = self._sizes, self._sizes.few_beds[-1]
+        """The server with the gate shut, and with the analyzers always running."""
+        beds = self._sizes.few_beds[-1]
         steady = [self._library.steady(bed) for bed in range(beds)]
         await _ward("Gate shut", replace(self._plan(beds), signals=steady), first=True)
         await _ward("No gate", self._plan(beds, gated=False))
-        awake = self._awake(min(beds, self._library.people))
-        print("\n| Pipeline alone | Gate open | CPU ms |\n|---|---|---|")
+
+    async def pipeline(self) -> None:
+        """The pipeline alone, one bed after another, and where its time goes."""
+        lead_in_s, seconds = self._sizes.lead_in_s, 3 * self._sizes.short_s
+        awake = self._awake(min(self._sizes.few_beds[-1], self._library.people))
+        steady = [self._library.steady(bed) for bed in range(len(awake))]
+        print("| Pipeline alone | Gate open | CPU ms |\n|---|---|---|")
         for name, signals, gated in (
-            ("Gate shut", steady[: len(awake)], True),
+            ("Gate shut", steady, True),
             ("Awake", awake, True),
             ("No gate", awake, False),
         ):
-            cpu_ms, duty = offline.pipeline_cost(
-                signals, sizes.lead_in_s, 3 * sizes.short_s, gated=gated
-            )
+            cpu_ms, duty = offline.pipeline_cost(signals, lead_in_s, seconds, gated=gated)
             print(f"| {name} | {duty:.0%} | {cpu_ms:.2f} |")
+        print("\n| Stage, awake | Share |\n|---|---|")
+        for name, share in offline.pipeline_shares(awake, lead_in_s, seconds).items():
+            print(f"| {name} | {share:.0%} |")
 
     async def lsl(self) -> None:
         """The same beds over LSL, over WebSocket, and into mne-lsl."""
@@ -170,7 +176,7 @@ class Bench:
 PARTS: dict[str, Callable[[Bench], Coroutine[Any, Any, None]]] = {
     part.__name__: part
     for part in (
-        *(Bench.endurance, Bench.scaling, Bench.limit, Bench.gate, Bench.lsl),
+        *(Bench.endurance, Bench.scaling, Bench.limit, Bench.gate, Bench.pipeline, Bench.lsl),
         *(Bench.seizures, Bench.score, Bench.compiling, Bench.days),
     )
 }

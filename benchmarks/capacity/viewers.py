@@ -28,7 +28,9 @@ class Viewers:
     async def read(self, socket: ClientConnection, *, parse: bool) -> None:
         while True:
             text = await socket.recv(decode=False)
-            now, message = time.monotonic(), json.loads(text) if parse else {"type": ""}
+            if not parse:  # The ward screen's messages are large, and would hold up the senders.
+                continue
+            now, message = time.monotonic(), json.loads(text)
             if message["type"] == "alert":
                 self.alerts.setdefault(message["alert"]["id"], (now, message["alert"]))
             elif message["type"] == "frame":
