@@ -67,6 +67,8 @@ def read_seizures(path: Path) -> tuple[Span, ...]:
     rows = [(line, cells) for line, cells in rows if any(cells)]
     if not rows or not {"onset", "duration", "eventtype"} <= set(rows[0][1]):
         raise CorpusError(f"{path} must start with onset, duration and eventType between tabs")
+    if len(rows) == 1:
+        raise CorpusError(f"{path} has no row; a recording without a seizure needs a bckg row")
     spans = []
     for line, cells in rows[1:]:
         row = dict(zip(rows[0][1], cells, strict=False))

@@ -76,6 +76,7 @@ def test_events_files_are_read_as_windows_saves_them(tmp_path, encoding):
     ("text", "cause"),
     [
         ("", "must start with onset"),
+        (HEADER, "needs a bckg row"),
         (f"{HEADER}70,5\t4\tsz", "line 2: onset '70,5'"),
         (f"{HEADER}70\tn/a\tsz", "line 2: duration 'n/a'"),
         (f"{HEADER}70\t4\tSeizure", "line 2: eventType 'seizure'"),
