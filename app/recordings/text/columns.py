@@ -37,7 +37,7 @@ class Column:
 class Table:
     columns: tuple[Column, ...]
     first_line: int
-    rate_hz: float | None
+    rates_hz: tuple[float, ...]
     warnings: tuple[str, ...]
 
 
@@ -58,7 +58,7 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
     header, units = headings.find_headings(above, width, single=max(map(len, data)) == 1)
     names = _names(header, data, width, separator) if header else [""] * width
     preamble = "\n".join(_as_text(row.cells, separator) for row in above)
-    rate_hz = headings.stated_rate_hz(preamble)
+    rates_hz = headings.stated_rates_hz(preamble)
     cells = [[row[at] if at < len(row) else "" for row in data] for at in range(len(names))]
     marks, warnings = _decimal_marks(cells, separator)
     columns = []
@@ -79,7 +79,7 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
         ]
     # Empty rows right below a header may be a dropout.
     first_line = above[-1].line + 1 if header and above[-1] == header else filled[first].line
-    return Table(tuple(columns), first_line, rate_hz, tuple(warnings))
+    return Table(tuple(columns), first_line, rates_hz, tuple(warnings))
 
 
 def _as_text(cells: Sequence[str], separator: str) -> str:

@@ -1,5 +1,6 @@
 """What the rows above a table's numbers say: the columns' names and units, and the rate."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -10,6 +11,9 @@ from detectors.conditioning.labels import electrodes, is_other_unit, kind_of, mi
 
 TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
+_SAME_RATE = 1e-3
+_MOST_RATES = 8
+"""Enough for a message that lists them."""
 _WRAPPING = "()[]' "
 _TIME_SPELLINGS = (
     (r"sec(ond)?s?$|sek(unden?)?$", "s"),
@@ -78,9 +82,18 @@ def names_signal(label: str) -> bool:
     return bool(electrodes(label) or re.search("E[ECKX]G", label.upper()))
 
 
-def stated_rate_hz(preamble: str) -> float | None:
-    if not (match := _RATE.search(preamble)):
-        return None
+def stated_rates_hz(preamble: str) -> tuple[float, ...]:
+    """Each different one. A nominal rate and its measured value count as the first of them."""
+    rates_hz: list[float] = []
+    for rate_hz in filter(None, map(_rate_hz, _RATE.finditer(preamble))):
+        if not any(math.isclose(rate_hz, known, rel_tol=_SAME_RATE) for known in rates_hz):
+            rates_hz.append(rate_hz)
+        if len(rates_hz) == _MOST_RATES:
+            break
+    return tuple(rates_hz)
+
+
+def _rate_hz(match: re.Match[str]) -> float | None:
     kilo = "k" in f"{match['before']}{match['after']}".lower()
     rate_hz = (number(match["value"], ",") if kilo else None) or number(match["value"]) or 0
     return rate_hz * (1000 if kilo else 1) if 0 < rate_hz < 1e9 else None
@@ -119,7 +132,7 @@ def _may_name_columns(row: Row, cells: Sequence[str], width: int, single: bool) 
     line = " ".join(cells)
     if single and (row.is_comment or len(cells) > 1 or re.search(r"[=:] ?\d", line)):
         return len(cells) == 1 and bool(electrodes(line) or line.upper() in ("ECG", "EKG", "EEG"))
-    if len(cells) <= 2 and (stated_rate_hz(line) or stated_unit(line) or line.startswith("sep=")):
+    if len(cells) <= 2 and (stated_rates_hz(line) or stated_unit(line) or line.startswith("sep=")):
         return bool(electrodes(cells[-1]))
     if row.is_comment:
         return len(cells) == width and _merit(cells) > 0

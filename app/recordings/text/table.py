@@ -26,7 +26,7 @@ _MAX_MISMATCH = 0.2
 
 
 def open_table(path: Path, rate_hz: float | None, progress: Progress) -> Recording:
-    """The rate is `rate_hz`, or else a header's, or else that of a time column."""
+    """The rate is `rate_hz`, or else a header's only one, or else that of a time column."""
     spool, times = Spool(), array.array("d")
     with open_text(path) as text:
         lines, head, size = lines_of(text), [], 0
@@ -42,10 +42,13 @@ def open_table(path: Path, rate_hz: float | None, progress: Progress) -> Recordi
         first_rows = [row for row in first_rows if row.line >= table.first_line]
         numeric = [at for at, one in enumerate(columns) if one.role in ("signal", "auxiliary")]
         clock = _best_clock(columns, first_rows)
-        stated_hz = rate_hz or table.rate_hz
+        stated_hz = rate_hz or (table.rates_hz[0] if len(table.rates_hz) == 1 else None)
+        in_header = " and ".join(f"{one:g}" for one in table.rates_hz)
         if not numeric:
             labels = ", ".join(column.label for column in columns[:32])
             raise RecordingError(f"no column holds a signal; there is only {labels}")
+        if clock is None and stated_hz is None and in_header:
+            raise RecordingError(f"the header gives the rates {in_header} Hz; {ASK_FOR_RATE}")
         if clock is None and stated_hz is None:
             raise RecordingError(
                 f"the file has no sampling rate and no time column; {ASK_FOR_RATE}"
@@ -68,8 +71,11 @@ def open_table(path: Path, rate_hz: float | None, progress: Progress) -> Recordi
         for one in (columns[at] for at in numeric)
     )
     warnings = [*doubts, *table.warnings, *values.warnings(), *timing.warnings]
-    if rate_hz and table.rate_hz not in (None, rate_hz):
-        warnings.append(f"the given rate of {rate_hz:g} Hz replaces the file's {table.rate_hz:g}")
+    if rate_hz and in_header and rate_hz not in table.rates_hz:
+        warnings.append(f"the given rate of {rate_hz:g} Hz replaces the file's {in_header}")
+    elif in_header and stated_hz is None:
+        taken = f"the time column's {timing.rate_hz:g} Hz is taken"
+        warnings.append(f"the header gives the rates {in_header} Hz; {taken}")
     first_cells = next(row.cells for row in first_rows if any(row.cells) and not row.is_comment)
     return replace(
         timing.recording(Stream("samples", timing.rate_hz, channels), spool.read),

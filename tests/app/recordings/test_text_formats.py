@@ -318,3 +318,14 @@ def test_damaged_text_is_read_or_refused_but_never_crashes(tmp_path, text, edits
         assert samples.shape[1] == len(recording.streams[0].channels)
         return
     assert len(refusal) > 15
+
+
+@pytest.mark.parametrize("other", ["Original sampling rate: 1000 Hz", "Accelerometer fs = 25"])
+def test_two_rates_in_a_header_need_a_time_column_or_a_given_rate(tmp_path, other):
+    header = f"# {other}\n# Sampling rate: 250 Hz\n"
+    untimed = saved(tmp_path, header + "C3,C4\n" + "".join(f"{a},{b}\n" for a, b in X))
+    with pytest.raises(RecordingError, match=r"rates \d+ and 250 Hz"):
+        open_recording(untimed)
+    assert open_recording(untimed, rate_hz=250).warnings == ()
+    timed = open_recording(saved(tmp_path, header + CSV))
+    assert (timed.streams[0].rate_hz, len(timed.warnings)) == (250, 1)
