@@ -12,6 +12,7 @@ from app.api.access import add_access
 from app.api.context import Parts
 from app.api.limits import BodyLimit
 from app.api.problems import MEDIA_TYPE, Problem, add_problem_handlers
+from app.api.queries import DropEmptyParameters
 from app.dashboard import add_dashboard
 
 
@@ -33,6 +34,7 @@ def create_app(parts: Parts, relay: Callable[[ASGIApp], ASGIApp] | None = None) 
     if relay:
         app.add_middleware(relay)
     app.add_middleware(BodyLimit)
+    app.add_middleware(DropEmptyParameters)
     app.include_router(beds.router)
     app.include_router(trends.router)
     app.include_router(alerts.router)

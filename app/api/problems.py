@@ -5,15 +5,21 @@ from collections.abc import Mapping
 from functools import partial
 from http import HTTPStatus
 
-from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
+from fastapi import FastAPI, Request, Response, WebSocket
+from fastapi.exceptions import (
+    RequestValidationError,
+    ValidationException,
+    WebSocketRequestValidationError,
+)
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.status import WS_1008_POLICY_VIOLATION
 
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError
 from app.store.database import StoreError
 from app.ward.errors import ConflictError, FullError, NotFoundError, WardError
+from ictal.streams import ErrorMessage
 
 MEDIA_TYPE = "application/problem+json"
 _LISTED = 5
@@ -44,6 +50,7 @@ def add_problem_handlers(app: FastAPI) -> None:
         app.add_exception_handler(kind, partial(_refused, status))
     app.exception_handler(HTTPException)(_http)
     app.exception_handler(RequestValidationError)(_invalid)
+    app.exception_handler(WebSocketRequestValidationError)(_invalid_socket)
     app.exception_handler(StoreError)(_unstored)
     app.exception_handler(Exception)(_failed)
 
@@ -60,11 +67,23 @@ async def _http(request: Request, error: HTTPException) -> Response:
 
 
 async def _invalid(request: Request, error: RequestValidationError) -> Response:
+    return problem(422, _causes(error))
+
+
+async def _invalid_socket(websocket: WebSocket, error: WebSocketRequestValidationError) -> None:
+    """A refused handshake could not say why."""
+    await websocket.accept()
+    refusal = ErrorMessage(code="bad_parameter", message=_causes(error))
+    await websocket.send_text(refusal.model_dump_json())
+    await websocket.close(WS_1008_POLICY_VIOLATION)
+
+
+def _causes(error: ValidationException) -> str:
     listed = error.errors()[:_LISTED]
     problems = [f"{'.'.join(map(str, one['loc'])):.120}: {one['msg']}" for one in listed]
     if any(isinstance(one.get("input"), bytes) for one in listed):
         problems.append("send the body as JSON, with Content-Type: application/json")
-    return problem(422, "; ".join(problems))
+    return "; ".join(problems)
 
 
 async def _unstored(request: Request, error: StoreError) -> Response:

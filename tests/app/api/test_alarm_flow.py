@@ -304,3 +304,14 @@ def test_a_flat_ecg_abstains_and_the_alarm_still_sounds(server):
         (poor,) = server.alerts(bed="flat-ecg", kind="poor_signal")
     assert (alert["sounding"], alert["evidence"]["ecg"]["unknown"]) == (True, 1)
     assert (poor["channels"], poor["priority"]) == (["ECG"], "low")
+
+
+def test_an_empty_parameter_is_absent_and_a_socket_names_a_bad_one(server):
+    server.post("/v1/beds/blank/admit")
+    assert server.alerts(bed="blank", admission_id="", kind="", limit="") == []
+    with Follower(server, after="", bed="") as follower:
+        assert follower.receive()["type"] == "snapshot"
+    for path, name in (("/v1/events", "after"), ("/v1/live", "backlog_s")):
+        with Follower(server, path, **{name: "soon"}) as follower:
+            error = follower.receive()
+        assert (error["code"], name in error["message"]) == ("bad_parameter", True)
