@@ -194,7 +194,7 @@ class SignalQuality(_Message):
     """From 0 to 1. Null without that signal."""
     ecg: float | None = None
     faults: dict[str, str] = {}
-    """By channel: `missing`, `flat`, `clipped`, `noisy` or `scale`."""
+    """By channel: `missing`, `flat`, `clipped`, `noisy`, `scale`, `frozen` or `out_of_step`."""
 
 
 class Burden(_Message):

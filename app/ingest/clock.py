@@ -19,6 +19,8 @@ from ictal.streams import ChunkError, StreamDescription, check_time
 
 SUDDEN_S = 3.5
 """Bunched timestamps are up to about 3 s off. More than this, from one chunk on, is a step."""
+LEAP_S = 10.0
+"""A gap this much longer than the wait for it cannot have passed for a sender in real time."""
 WINDOW_S = 5.0
 """Longer than a bunch, so that each window holds a timestamp that is right."""
 STEP_S = 0.25
@@ -43,7 +45,7 @@ class Span(NamedTuple):
 class Notice:
     """Something to report. A `gap` is lost samples or a clock that stepped forward."""
 
-    kind: Literal["gap", "step_back", "wrong_rate"]
+    kind: Literal["gap", "step_back", "step_forward", "wrong_rate"]
     size_s: float
     message: str
 
@@ -97,8 +99,13 @@ class StreamClock:
         self._window = round(max(WINDOW_S, 4 * (description.chunk_s or 0)) * self._rate_hz)
         self._connecting = True
 
-    def place(self, time: float, index: int | None, count: int) -> Placement:
-        """Place a chunk of `count` samples. Raises IngestError, with nothing changed."""
+    def place(
+        self, time: float, index: int | None, count: int, waited_s: float = math.inf
+    ) -> Placement:
+        """Place a chunk of `count` samples. Raises IngestError, with nothing changed.
+
+        `waited_s` is the time since the chunk before, if the sender runs in real time.
+        """
         try:
             check_time(time)
         except ChunkError as error:
@@ -114,6 +121,7 @@ class StreamClock:
             time + repeated / self._rate_hz,
             lost=index - expected if counted else 0,
             trust_time=self._connecting and not (counted and index + repeated >= expected),
+            unseen_s=max(0.0, waited_s - (count - repeated) / self._rate_hz),
             notices=placement.notices,
         )
         self._connecting = False
@@ -130,6 +138,16 @@ class StreamClock:
         )
         return (self.origin or 0.0) + time_s - shift_s
 
+    def move_by(self, shift_s: float) -> None:
+        """Put all that follows elsewhere on the pipeline's clock, with the same source times."""
+        if self.origin is not None and self._base_s is not None:
+            self.origin -= shift_s
+            self._base_s += shift_s
+            self.end_s += shift_s
+            last_s = self._shifts[-1][1]
+            self._shifts.clear()
+            self._shifts.append((-math.inf, last_s))
+
     def _count_repeated(self, time: float, index: int | None, count: int) -> int:
         if index is None or self.next_index is None or index >= self.next_index:
             return 0
@@ -138,7 +156,9 @@ class StreamClock:
             return 0  # An old index at a new time: the counter restarted or wrapped.
         return min(count, self.next_index - index)
 
-    def _locate(self, time: float, *, lost: int, trust_time: bool, notices: list[Notice]) -> None:
+    def _locate(
+        self, time: float, *, lost: int, trust_time: bool, unseen_s: float, notices: list[Notice]
+    ) -> None:
         """Measure the error of the next sample, and follow it now if it is beyond doubt."""
         if self.origin is None:
             self.origin = time
@@ -152,6 +172,8 @@ class StreamClock:
             self._step(lost, notices)
             error -= lost
         if trust_time or min(abs(error), abs(error - self._error)) > sudden:
+            if error > (unseen_s + LEAP_S) * self._rate_hz:
+                error = self._absorb(error, lost, unseen_s, trust_time, notices)
             self._step(error, notices)
             error = self._counted = 0
             self._low, self._high = math.inf, -math.inf
@@ -162,6 +184,19 @@ class StreamClock:
             self._corrected += error
             error = 0
         self._error = error
+
+    def _absorb(
+        self, error: int, lost: int, unseen_s: float, anew: bool, notices: list[Notice]
+    ) -> int:
+        """Take a leap for a step of the clock. Gives the samples that are really missing."""
+        missing = round(unseen_s * self._rate_hz) if anew or unseen_s > SUDDEN_S else 0
+        if 0 < lost <= (unseen_s + LEAP_S) * self._rate_hz:
+            missing = lost
+        self._shift(missing - error)
+        size_s = (error - missing) / self._rate_hz
+        message = f"the source's clock stepped forward by {size_s:.3f} s"
+        notices.append(Notice("step_forward", size_s, message))
+        return missing
 
     def _advance(self, first: int, count: int, placement: Placement) -> None:
         assert self._base_s is not None

@@ -30,6 +30,8 @@ class BedRecord(BaseModel, frozen=True):
     paused_until: datetime | None = None
     settings: BedSettings = BedSettings()
     streams: tuple[StreamRecord, ...] = ()
+    past_runs: tuple[str, ...] = ()
+    """Source ids that were disconnected when the patient changed. They admit nobody."""
     lsl: tuple[str, ...] = ()
 
 

@@ -38,7 +38,7 @@ class Bed:
         self.paused_until = record.paused_until
         self.settings = record.settings
         self.lsl = record.lsl
-        self.intake = Intake(lane, context.settings, record.streams)
+        self.intake = Intake(lane, context.settings, record.streams, record.past_runs)
         self.health = Health(context.settings.max_lag_s)
         self._context = context
         self._saved: BedRecord | None = None
@@ -249,7 +249,8 @@ class Bed:
         lost = {alert.stream for alert in alerts if alert.kind == "signal_lost"}
         for name, stream in self.intake.streams.items():
             stream.expect()
-            stream.lost = name in lost
+            if name in lost:
+                stream.lose()
 
     def _identity(self, admission_id: str) -> dict[str, Any]:
         return {"bed": self.name, "admission_id": admission_id, "simulated": self.simulated}
@@ -269,6 +270,7 @@ class Bed:
             paused_until=self.paused_until,
             settings=self.settings,
             streams=tuple(stream.record for stream in self.intake.streams.values()),
+            past_runs=self.intake.past_runs,
             lsl=self.lsl,
         )
         if record != self._saved:

@@ -45,7 +45,7 @@ class Board:
         for alert in still_open:
             self._hold(alert)
 
-    def let_go(self, bed: str | None) -> None:
+    def let_go(self, bed: str) -> None:
         """Its alerts stay as they are, for another node to go on with."""
         for alert_id in self._by_bed.pop(bed, {}):
             del self._open[alert_id]
@@ -121,7 +121,7 @@ class Board:
             condition = new.get((alert.kind, alert.stream))
             if condition is None:
                 self.change(alert, alarms.end(alert, signal_now, end_reason))
-            elif (condition.priority == "low") != (alert.priority == "low"):
+            elif _is_another(condition, alert):
                 # Acknowledging one bad electrode must not cover a blind bed.
                 self.change(alert, alarms.end(alert, signal_now, "superseded"))
             else:
@@ -160,3 +160,10 @@ class Board:
             of_bed.pop(alert.id, None)
         else:
             self._open[alert.id] = of_bed[alert.id] = alert
+
+
+def _is_another(condition: Condition, alert: StoredAlert) -> bool:
+    """Of another gravity. For a poor signal, the headline before the colon tells that."""
+    if alert.kind == "poor_signal":
+        return condition.message.partition(":")[0] != alert.message.partition(":")[0]
+    return (condition.priority == "low") != (alert.priority == "low")

@@ -6,6 +6,8 @@ RAISE_S = 8
 """Longer than a cough, a turn in bed or a nurse's touch."""
 CLEAR_S = 10
 """Longer than RAISE_S, so that a fault which is there every other second still adds up."""
+BREAKS, UNBROKEN_S = 3, 20
+"""Each break costs a 4 s window, so breaks that are closer than this cost a sixth of the time."""
 
 
 class Debouncer:
@@ -31,3 +33,22 @@ class Debouncer:
                 del self._scores[name]
                 lasting.pop(name, None)
         self.lasting = lasting
+
+
+class Breaks:
+    """Finds a signal that keeps breaking off, though each break is too short to be `lasting`."""
+
+    def __init__(self) -> None:
+        self._count = self._unbroken_s = 0
+
+    @property
+    def frequent(self) -> bool:
+        return self._count >= BREAKS
+
+    def update(self, *, usable: bool) -> None:
+        if usable:
+            self._unbroken_s += 1
+            if self._unbroken_s == UNBROKEN_S:
+                self._count = 0
+        elif self._unbroken_s:
+            self._count, self._unbroken_s = self._count + 1, 0

@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from app.ward.board import Condition
 from app.ward.debounce import RAISE_S
 from app.ward.stay import Stay
 from app.ward.stream import Stream
-from app.ward.watch import Moment
+from app.ward.watch import Moment, Watch
 from ictal.messages import Priority
 
 _HOLD_S = 5.0
@@ -18,7 +18,12 @@ _CAUGHT_UP = 0.2
 _STALL_S = 5.0
 """Beyond a stream's own timeout, samples that complete no second for this long are a fault."""
 _NAMED_CHANNELS = 8
-_FAULTS = {"scale": "implausible scale (check the unit)", "missing": "no values"}
+_FAULTS = {
+    "scale": "implausible scale (check the unit)",
+    "missing": "no values",
+    "frozen": "repeats itself (check the amplifier)",
+    "out_of_step": "out of step with the EEG (check its clock)",
+}
 
 
 class Health:
@@ -31,17 +36,16 @@ class Health:
 
     def conditions(self, stay: Stay, streams: Collection[Stream], lag_s: float) -> list[Condition]:
         now, found = time.monotonic(), []
-        has_eeg = any(stream.record.eeg for stream in streams)
+        has_eeg = any(stream.record.eeg and not stream.record.stopped for stream in streams)
         for stream in streams:
             if stream.lost:
                 found.append(_lost(stream, now, minor=has_eeg and not stream.record.eeg))
         stopped = sorted(stream.record.name for stream in streams if stream.record.stopped)
-        if stopped:
-            message = f"Monitoring was stopped by its sender: {', '.join(stopped)}"
-            found.append(Condition("monitoring_stopped", "low", message))
-        faults, blind = stay.watch.faults.lasting, "blind" in stay.watch.findings.lasting
-        if (faults or blind) and len(stopped) < len(streams):
-            found.append(_poor(faults, blind=blind))
+        for name in stopped:
+            message = f"Monitoring was stopped by its sender: {name}"
+            found.append(Condition("monitoring_stopped", "low", message, stream=name))
+        if _is_poor(stay.watch) and len(stopped) < len(streams):
+            found.append(_poor(stay.watch))
         self._fault = self._analysis_fault(stay, streams, lag_s, now)
         if self._fault:
             found.append(Condition("analysis_fault", "medium", self._fault))
@@ -69,7 +73,7 @@ class Health:
         state = ecg if eeg == "absent" else eeg
         if state in ("blind", "absent") or "blind" in stay.watch.findings.lasting:
             return "blind"
-        impaired = self._fault or stay.watch.faults.lasting or not all(one.live for one in streams)
+        impaired = self._fault or _is_poor(stay.watch) or not all(one.live for one in streams)
         return "degraded" if impaired else state
 
     def _analysis_fault(
@@ -106,14 +110,26 @@ def _lost(stream: Stream, now: float, *, minor: bool) -> Condition:
     return Condition("signal_lost", priority, message, stream=name, since_s=now - stream.heard_at)
 
 
-def _poor(faults: Mapping[str, str], *, blind: bool) -> Condition:
+def _is_poor(watch: Watch) -> bool:
+    lasting = watch.faults.lasting or "mostly_blind" in watch.findings.lasting
+    return bool(lasting) or watch.breaks.frequent
+
+
+def _poor(watch: Watch) -> Condition:
+    """A change of the headline makes a new alarm."""
+    faults, findings = watch.faults.lasting, watch.findings.lasting
     named = [f"{label} {_FAULTS.get(fault, fault)}" for label, fault in faults.items()]
     if len(named) > _NAMED_CHANNELS:
         named[_NAMED_CHANNELS:] = [f"and {len(named) - _NAMED_CHANNELS} more"]
-    headline = "No usable signal" if blind else "Poor signal"
+    if watch.breaks.frequent:
+        named.append("it keeps breaking off (check for lost samples)")
+    mostly_blind = "mostly_blind" in findings
+    headline = "Most channels are unusable" if mostly_blind else "Poor signal"
+    if "blind" in findings:
+        headline = "No usable signal"
     return Condition(
         "poor_signal",
-        "medium" if blind else "low",
+        "medium" if mostly_blind else "low",
         f"{headline}: {', '.join(named)}" if named else headline,
         channels=tuple(faults),
         since_s=RAISE_S,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
-from app.ingest.clock import Span, StreamClock
+from app.ingest.clock import LEAP_S, SUDDEN_S, Span, StreamClock
 from app.ingest.feed import IngestError
 from app.store.beds import StreamRecord
 from app.ward.analyst import Lane
@@ -19,8 +19,9 @@ from ictal.streams import Chunk, StreamDescription
 
 _TURN_S = 2
 """Longer chunks are cut to this, so that other beds get their turns in between."""
-_LEAP_S = 10.0
-"""A gap this much longer than the wait for it, with no sample missing, is a step of the clock."""
+_ASTRAY_S = 5.0
+"""An ECG is moved once it has been out of step this long, which a stall of the network is not."""
+_PAST_RUNS = 16
 _SAME_CLOCK_S = 600.0
 """A bed's streams that are further apart than this cannot be on one clock."""
 
@@ -29,9 +30,14 @@ class Intake:
     """Lives on the event loop."""
 
     def __init__(
-        self, lane: Lane, settings: WardSettings, records: tuple[StreamRecord, ...]
+        self,
+        lane: Lane,
+        settings: WardSettings,
+        records: tuple[StreamRecord, ...],
+        past_runs: tuple[str, ...],
     ) -> None:
         self.streams = {one.name: Stream(one, settings.signal_timeout_s) for one in records}
+        self.past_runs = past_runs
         self._lane = lane
         self._settings = settings
 
@@ -48,8 +54,10 @@ class Intake:
         replaced = self._replaced_by(record)
         known = self.streams.get(record.name)
         stream = known or Stream(record, self._settings.signal_timeout_s)
-        new_run = not known or not record.source_id or record.source_id != known.record.source_id
+        new_run = self._is_new_run(record)
         for other in replaced:
+            if not known and other.record.eeg == record.eeg:
+                stream.pace = other.pace
             self.forget(other, stay, "a new stream has taken this one's place")
         if stream.connection:
             stream.connection.end(IngestError("replaced", "a new connection has taken this stream"))
@@ -72,18 +80,14 @@ class Intake:
         if stay and clock.origin is None:
             clock.origin = self._origin(stream, chunk.time, stay)
         unbroken = clock.next_index is not None and chunk.first_index in (None, clock.next_index)
-        placement = clock.place(chunk.time, chunk.first_index, len(chunk.samples))
+        end_s, now = clock.end_s, time.monotonic()
+        waited_s = stream.pace.waited_s(now) if stream.pace.real_time else math.inf
+        placement = clock.place(chunk.time, chunk.first_index, len(chunk.samples), waited_s)
         for notice in placement.notices:
             stream.note(notice)
-            step_s = notice.size_s - (time.monotonic() - stream.heard_at)
-            if (
-                stay
-                and unbroken
-                and notice.kind == "gap"
-                and step_s > _LEAP_S
-                and stream.record.eeg
-            ):
-                stay.clock_stepped(step_s)
+            step_s = notice.size_s - (now - stream.heard_at)
+            if stay and unbroken and notice.kind == "gap" and step_s > LEAP_S and stream.record.eeg:
+                stay.clock_leapt(end_s, step_s)
         if not placement.spans or layout is None:
             return
         signal_time = clock.source_time(clock.end_s)
@@ -99,6 +103,8 @@ class Intake:
             due, stream.second = second != stream.second, second
             job = partial(stay.watch.push, name, start_s, samples, offset_s, stream.heard_at)
             self._lane.put(job, due=due, signal_s=length_s, size=samples.nbytes)
+        if not stream.record.eeg:
+            self._align(stream, stay, now)
 
     def close(self, stream: Stream, stay: Stay | None) -> None:
         """Let another stream take its place in the pipeline. Its next chunk opens it again."""
@@ -114,6 +120,11 @@ class Intake:
 
     def start_over(self) -> None:
         """For a new patient: keep only the streams that are connected, on a new clock."""
+        runs = dict.fromkeys(self.past_runs, True)
+        for one in self.streams.values():
+            if one.record.source_id and not one.connection:
+                runs[one.record.source_id] = not one.record.stopped
+        self.past_runs = tuple(run for run, may_go_on in runs.items() if may_go_on)[-_PAST_RUNS:]
         self.streams = {name: one for name, one in self.streams.items() if one.connection}
         for stream in self.streams.values():
             stream.clock, stream.gaps, stream.clock_steps, stream.notices = StreamClock(), 0, 0, {}
@@ -135,6 +146,29 @@ class Intake:
                 self.close(stream, stay)
                 carries = {"eeg": bool(layout.derivations), "ecg": layout.ecg is not None}
                 stream.layout, stream.record = layout, stream.record.model_copy(update=carries)
+
+    def _is_new_run(self, new: StreamRecord) -> bool:
+        known = self.streams.get(new.name)
+        if known and new.source_id and new.source_id == known.record.source_id:
+            return known.record.stopped
+        return new.source_id not in self.past_runs
+
+    def _align(self, ecg: Stream, stay: Stay, now: float) -> None:
+        """What two senders in real time send together happened together, whatever they stamp."""
+        eeg = next((one for one in self.streams.values() if one.record.eeg), None)
+        ahead_s = 0.0
+        if eeg and eeg.opened_at is not None and eeg.pace.real_time and ecg.pace.real_time:
+            ahead_s = ecg.clock.end_s - eeg.clock.end_s - eeg.pace.waited_s(now)
+        if not SUDDEN_S < abs(ahead_s) < math.inf:
+            ecg.astray_at = None
+        elif ecg.astray_at is None:
+            ecg.astray_at = now
+        elif eeg and now - ecg.astray_at >= _ASTRAY_S:
+            ecg.astray_at = None
+            ecg.clock.move_by(-ahead_s)
+            ecg.notices["clock"] = notice = _aligned(ahead_s, eeg)
+            if ahead_s > 0:
+                self._lane.put(partial(stay.watch.rewind, ecg.record.name, notice))
 
     def _open(self, stream: Stream, layout: Layout, stay: Stay) -> None:
         stream.opened_at = time.monotonic()
@@ -165,14 +199,21 @@ class Intake:
         for other in self.streams.values():
             if other.opened_at is not None and other.clock.origin is not None:
                 apart_s = first_time - other.clock.source_time(other.clock.end_s)
-                if abs(apart_s) <= _SAME_CLOCK_S:
-                    return first_time - apart_s - other.clock.end_s
-                stream.notices["clock"] = (
-                    f"its clock is {apart_s:+.0f} s from that of {other.record.name!r}, "
-                    "so the two are aligned by their arrival"
+                same_s = (
+                    stream.timeout_s + other.timeout_s if other.pace.real_time else _SAME_CLOCK_S
                 )
+                if abs(apart_s) <= same_s:
+                    return first_time - apart_s - other.clock.end_s
+                stream.notices["clock"] = _aligned(apart_s, other)
                 return first_time - other.clock.end_s
         return stay.origin
+
+
+def _aligned(apart_s: float, other: Stream) -> str:
+    return (
+        f"its clock is {apart_s:+.0f} s from that of {other.record.name!r}, "
+        "so the two are aligned by their arrival"
+    )
 
 
 def _turns(spans: list[Span], rate_hz: float) -> Iterator[Span]:

@@ -14,7 +14,7 @@ from app.ward.evidence import details_of
 from app.ward.recorder import AFTER_S, BEFORE_S, Key
 from app.ward.settings import WardSettings
 from app.ward.watch import Moment
-from detectors.episodes import MAX_BLIND_S
+from detectors.episodes import MAX_BLIND_S, SEEN_TO_END_S
 from detectors.findings import Decision, Episode
 from detectors.judge import ACTIVE_BELIEF
 from ictal.messages import Burden
@@ -41,6 +41,28 @@ class _Seizure:
     calm_s: int = 0
     continued: bool = False
     """It began under an earlier pipeline, whose clip and stronger evidence are kept."""
+    leaps: tuple[tuple[float, float], ...] = ()
+    """(from_s, size_s) of gaps that may be steps of the clock, and so do not count."""
+
+    def counted_from_s(self, until_s: float) -> float:
+        return self.onset_s + sum(
+            size_s for from_s, size_s in self.leaps if from_s + size_s <= until_s
+        )
+
+    def span_s(self, now_s: float) -> tuple[float, float]:
+        end_s = now_s if self.end_s is None else self.end_s
+        return self.counted_from_s(end_s), end_s
+
+    def witness(self, decision: Decision) -> None:
+        if decision.calm:
+            self.calm_s += 1
+        elif decision.eeg.mass.belief >= ACTIVE_BELIEF["eeg"]:
+            self.calm_s = 0
+
+    @property
+    def seen_to_stop(self) -> bool:
+        """Its episode only waits for a relapse."""
+        return self.episode is not None and self.source == "eeg" and self.calm_s >= SEEN_TO_END_S
 
     def move_by(self, shift_s: float) -> None:
         self.onset_s += shift_s
@@ -116,16 +138,14 @@ class Seizures:
 
     def burden(self, now_s: float, *, stay_s: float, monitored_s: float = 0.0) -> Burden:
         """Of seizures in the EEG or marked by a clinician, less the rejected ones."""
-        spans = [
-            (one.onset_s, now_s if one.end_s is None else one.end_s)
-            for one in self._all
-            if not one.rejected and one.source != "ecg"
-        ]
+        spans = [one.span_s(now_s) for one in self._all if not one.rejected and one.source != "ecg"]
         return burden.measure(spans, now_s, stay_s=stay_s, monitored_s=monitored_s)
 
     def second(self, moment: Moment) -> None:
         if self._moment is None:
-            self.move_by(moment.decision.time_s - self.now_s())
+            shift_s = moment.decision.time_s - self.now_s()  # The clock is only now known.
+            for seizure in self._all:
+                seizure.move_by(shift_s)
             self._place_in_replay(moment)
         self._moment = moment
         for episode in moment.decision.episodes:
@@ -133,11 +153,14 @@ class Seizures:
         for seizure in self._ongoing():
             if seizure.episode is None:
                 self._count_calm(seizure, moment)
+            else:
+                seizure.witness(moment.decision)
         for number, seizure in list(self._by_number.items()):
             if seizure.episode and self._outlasts_its_echo(seizure, moment):
                 del self._by_number[number]
                 self._take(seizure.episode, moment)
-        if not _looks_calm(moment.decision):
+        # An episode stays open for a while after it stops, which must not count as its length.
+        if not moment.decision.calm:
             self._escalate(moment.decision.time_s)
 
     def tick(self) -> None:
@@ -159,10 +182,9 @@ class Seizures:
         for seizure in self._ongoing():
             seizure.episode, seizure.continued = None, True
 
-    def move_by(self, shift_s: float) -> None:
-        """The pipeline's clock has leapt, or has only now become known."""
-        for seizure in self._all:
-            seizure.move_by(shift_s)
+    def leap(self, from_s: float, size_s: float) -> None:
+        for seizure in self._ongoing():
+            seizure.leaps += ((from_s, size_s),)
 
     def clip(self, key: Key, clip: Clip) -> None:
         if isinstance(key, str):
@@ -195,7 +217,9 @@ class Seizures:
         """Raise what is due. Each is a new alarm, so it sounds whatever was acknowledged."""
         settings = self._settings
         for seizure in self._ongoing():
-            lasted_s = now_s - seizure.onset_s
+            if seizure.seen_to_stop:
+                continue
+            lasted_s = now_s - seizure.counted_from_s(now_s)
             if lasted_s >= settings.prolonged_s:
                 message = f"The seizure has lasted {_spoken(settings.prolonged_s)}"
                 self._raise_once("prolonged_seizure", message, seizure, now_s)
@@ -291,7 +315,7 @@ class Seizures:
             if 0 <= before_s < _RESENT_S:
                 return
         by_heart = seizure.source == "ecg" and decision.ecg.state == "monitoring"
-        if (decision.eeg.usable or by_heart) and not decision.seizing:
+        if (decision.calm or by_heart) and not decision.seizing:
             seizure.calm_s += 1
             if seizure.calm_s >= CALM_S:
                 self._end(seizure, decision.time_s - CALM_S, "resolved")
@@ -318,14 +342,15 @@ class Seizures:
         self._board.add(escalation)
 
     def _signal_time(self, seizure: _Seizure, alert: StoredAlert, time_s: float) -> datetime:
-        if self._moment:
-            return self._moment.signal_time(time_s)
-        return (alert.onset or alert.raised_at) + timedelta(seconds=time_s - seizure.onset_s)
-
-
-def _looks_calm(decision: Decision) -> bool:
-    """An episode stays open for a while after it stops, which must not count as its length."""
-    return decision.eeg.usable and decision.eeg.mass.belief < ACTIVE_BELIEF["eeg"]
+        """Counted from its onset, so that no step of the source's clock changes its length."""
+        onset = alert.onset or alert.raised_at
+        counted = onset + timedelta(seconds=time_s - seizure.onset_s)
+        if seizure.continued and self._moment:
+            # Across a restart the count is only the wall clock's guess.
+            stamped = self._moment.signal_time(time_s)
+            if stamped >= onset and abs((stamped - counted).total_seconds()) < _RESENT_S:
+                return stamped
+        return counted
 
 
 def _age_s(alert: StoredAlert) -> float:

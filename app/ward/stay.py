@@ -77,9 +77,9 @@ class Stay:
         self.tuning = Tuning(settings.sensitivity, confirmed, rejected)
         self._lane.put(partial(self.watch.tune, self.tuning))
 
-    def clock_stepped(self, step_s: float) -> None:
-        """The signal's clock leapt ahead, which makes no seizure longer."""
-        self._lane.put(partial(self._post, self.seizures.move_by, step_s), due=False)
+    def clock_leapt(self, from_s: float, size_s: float) -> None:
+        """A gap that neither the index nor the wall clock bears out makes no seizure longer."""
+        self._lane.put(partial(self._post, self.seizures.leap, from_s, size_s), due=False)
 
     def signal_now(self) -> datetime | None:
         """The present on the signal's clock, if there has been any signal."""

@@ -8,6 +8,7 @@ from typing import Protocol
 from app.ingest.clock import Notice, StreamClock
 from app.ingest.feed import IngestError, channels_of
 from app.store.beds import StreamRecord
+from app.ward.pace import Pace
 from detectors.conditioning.layout import Layout, understand
 from detectors.conditioning.overrides import Override, apply_overrides
 from ictal.messages import BedSettings
@@ -17,6 +18,8 @@ RECONNECT_S = 2.0
 """A sender that drops its connection and is back within this time raises no alarm."""
 RETURN_S = 2.0
 """A lost stream is back after this much signal, so that a stray chunk clears nothing."""
+RELAPSE_S, STEADY_S = 60.0, 30.0
+"""One that is lost again within the first needs the second, so that its alarm does not flap."""
 
 
 def overrides_of(settings: BedSettings) -> list[Override]:
@@ -39,6 +42,9 @@ class Stream:
         self.layout: Layout | None = None
         """Both are None after a restart, until the stream returns."""
         self.clock = StreamClock()
+        self.pace = Pace()
+        self.astray_at: float | None = None
+        """Since when this ECG has been out of step with the EEG, if it is."""
         self.connection: Connection | None = None
         self.opened_at: float | None = None
         """Since when the pipeline has it open, if it does."""
@@ -52,7 +58,7 @@ class Stream:
         """The newest of each kind."""
         self._least_timeout_s = timeout_s
         self._dropped_at = math.inf
-        self._returned_s = 0.0
+        self._returned_s, self._needed_s = math.inf, RETURN_S
 
     @property
     def timeout_s(self) -> float:
@@ -71,18 +77,20 @@ class Stream:
     def expect(self) -> None:
         """Start the watchdog afresh."""
         self.heard_at, self._dropped_at, self.lost = time.monotonic(), math.inf, False
+        self._returned_s, self._needed_s = math.inf, RETURN_S
 
     def hear(self, signal_s: float, signal_time: float) -> None:
         """New samples came, the last of them from `signal_time`."""
         self.heard_at = time.monotonic()
         self.clock_offset_s = signal_time - time.time()
+        self.pace.hear(signal_s, self.heard_at)
+        self._returned_s += signal_s
         if self.lost:
-            self._returned_s += signal_s
-            self.lost = self._returned_s < RETURN_S
+            self.lost = self._returned_s < self._needed_s
 
     def note(self, notice: Notice) -> None:
         self.gaps += notice.kind == "gap"
-        self.clock_steps += notice.kind == "step_back"
+        self.clock_steps += notice.kind in ("step_back", "step_forward")
         self.notices[notice.kind] = notice.message
 
     def fell_silent(self, now: float) -> bool:
@@ -91,8 +99,14 @@ class Stream:
             return False
         if now < min(self.heard_at + self.timeout_s, self._dropped_at + RECONNECT_S):
             return False
-        self.lost, self._returned_s = True, 0.0
+        if not self.lost:
+            self.lose(STEADY_S if self._returned_s < RELAPSE_S else RETURN_S)
+        self._returned_s = 0.0
         return True
+
+    def lose(self, needed_s: float = RETURN_S) -> None:
+        """It is back after that much unbroken signal."""
+        self.lost, self._returned_s, self._needed_s = True, 0.0, needed_s
 
 
 class Host(Protocol):

@@ -5,13 +5,13 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
 from app.store.clips import Clip
 from app.ward.burden import Coverage
-from app.ward.debounce import Debouncer
+from app.ward.debounce import Breaks, Debouncer
 from app.ward.overload import EVIDENCE_WAITS_AT_LAG_S
 from app.ward.recorder import Key, Recorder
 from detectors.arrays import Floats
@@ -27,6 +27,10 @@ BACKLOG_S = 120
 """How far back a viewer who has just connected can see."""
 _FAILURES_BEFORE_RESTART = 3
 """One failure may be one odd second. More say that the pipeline's state is broken."""
+_SKIPPED_S = 2
+"""Of a gap, this much counts as blind: enough for gaps to add up, too little for one to alarm."""
+_ENOUGH_USABLE = 0.5
+"""With a smaller share of the derivations, a focal seizure is more likely missed than seen."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +91,8 @@ class Watch:
         self.faults = Debouncer()
         """By channel."""
         self.findings = Debouncer()
-        """`blind` and `suppressed`."""
+        """`blind`, `mostly_blind` and `suppressed`."""
+        self.breaks = Breaks()
         self.coverage = Coverage()
         self.seconds = self.gate_seconds = 0
         self.error: tuple[float, str] | None = None
@@ -125,10 +130,17 @@ class Watch:
 
     def close(self, name: str) -> None:
         if self._layouts.pop(name, None) is not None:
-            self._pipeline.close(name)
+            if episodes := self._pipeline.close(name):
+                self._record(episodes, 0.0)
+                self._post(self._listener.finished, episodes, False)
             if self._dismissed_until_s is not None:
                 self.finish()
             self.save_clips()
+
+    def rewind(self, name: str, why: str) -> None:
+        """Let an ECG's time run back. Under another layout, the pipeline starts it afresh."""
+        if layout := self._layouts.get(name):
+            self.open(name, replace(layout, warnings=(*layout.warnings, why)))
 
     def push(
         self, name: str, start_s: float, samples: Floats, offset_s: float, arrived_at: float
@@ -184,7 +196,7 @@ class Watch:
         decision = moment.decision
         if self.tell_calm or decision.seizing or decision.episodes:
             self._post(self._listener.second, moment)
-        if self._first_s is None:
+        if self._first_s is None or decision.time_s <= self._first_s:
             self._first_s = round(decision.time_s) - 1
         self._failures = 0
         self._assess(decision)
@@ -212,12 +224,26 @@ class Watch:
         self.gate_seconds += eeg.gate_open
         self.coverage.add(decision.time_s, usable=eeg.usable)
         faults: dict[str, str] = dict(eeg.faults)
-        if ecg.fault and (label := self._ecg_label()):
-            faults[label] = ecg.fault
+        if ecg.state == "blind" and (label := self._ecg_label()):
+            faults[label] = ecg.fault or "out_of_step"
         self.faults.update(faults)
-        blind = (ecg.state if eeg.state == "absent" else eeg.state) == "blind"
-        findings = (("blind", blind), ("suppressed", eeg.suppressed))
+        if (
+            self.latest
+            and (skipped_s := round(decision.time_s - self.latest.decision.time_s) - 1) > 0
+        ):
+            self.breaks.update(usable=False)
+            for _ in range(min(skipped_s, _SKIPPED_S)):
+                self.findings.update({"blind": "blind", "mostly_blind": "mostly_blind"})
+        if eeg.state == "absent":
+            blind = mostly = ecg.state == "blind"
+        else:
+            blind, mostly = not eeg.usable, eeg.quality < _ENOUGH_USABLE
+        self.breaks.update(usable=not blind)
+        findings = (("blind", blind), ("mostly_blind", mostly), ("suppressed", eeg.suppressed))
+        was_blind = "mostly_blind" in self.findings.lasting
         self.findings.update({name: name for name, found in findings if found})
+        if was_blind and "mostly_blind" not in self.findings.lasting:
+            self.breaks = Breaks()  # Or a lesser alarm would follow the one that has cleared.
         if eeg.errors:
             self._note("; ".join(eeg.errors))
 

@@ -44,6 +44,8 @@ class Inlet:
 
     def __init__(self, pylsl: Any, info: Any, buffer_s: int) -> None:
         self._pylsl = pylsl
+        self._uid: str = info.uid()
+        """Unlike LSL's source id, which names a device, this names one run of it."""
         self._rate_hz: float = info.nominal_srate()
         # Recovery would hide a dead outlet, and keep the old labels when another returns.
         self._inlet = pylsl.StreamInlet(info, buffer_s, recover=False, as_numpy=True)
@@ -64,7 +66,10 @@ class Inlet:
         found = self.inspect()
         try:
             return StreamDescription(
-                stream=name[:128], rate_hz=found.rate_hz, channels=found.channels
+                stream=name[:128],
+                rate_hz=found.rate_hz,
+                channels=found.channels,
+                source_id=f"lsl:{self._uid}"[:256],
             )
         except ValidationError as error:
             raise LslError(f"its description is not valid: {error.errors()[0]['msg']}") from None

@@ -10,6 +10,7 @@ import pytest
 from pydantic import ValidationError
 
 from app.ingest.lsl import LslSettings
+from app.ingest.lsl.inlet import Inlet
 from app.ingest.lsl.library import configuration, load
 from tests.support.sending import await_alerts, started, stream_of
 from tests.support.server import wait_for
@@ -141,3 +142,13 @@ def test_the_example_outlet_feeds_a_bed_also_after_it_was_frozen(server):
         wait_for(lambda: stream_of(server, "bed-2")["state"] == "live")
         server.http.delete("/v1/beds/bed-2/lsl/amplifier").raise_for_status()
         await_alerts(server, "bed-2", "monitoring_stopped")
+
+
+def test_an_outlet_is_one_run_however_often_it_is_connected(name):
+    pylsl, runs = load(LslSettings()), []
+    for _ in range(2):
+        outlet = outlet_of(name, ["C3 uV"], source_id="one serial number")
+        found = pylsl.resolve_byprop("uid", outlet.get_info().uid(), timeout=30)[0]
+        runs.append({Inlet(pylsl, found, 1).describe(name).source_id for _ in range(2)})
+    assert [len(ids) for ids in runs] == [1, 1]
+    assert runs[0] != runs[1]

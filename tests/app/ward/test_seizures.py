@@ -34,7 +34,7 @@ class Script:
         for _ in range(seconds):
             self.now_s += 1
             eeg, ecg = BrainState(self.now_s, "monitoring", mass), HeartState(self.now_s, "absent")
-            decision = Decision(self.now_s, mass, 0.0, eeg, ecg, seizing, episodes)
+            decision = Decision(self.now_s, mass, 0.0, eeg, ecg, seizing, episodes, mass == CALM)
             self.seizures.second(Moment(decision, self.offset_s, time.monotonic()))
         return self
 

@@ -32,6 +32,8 @@ const WORDS = {
   ecg: "ECG",
   scale: "Implausible scale",
   missing: "No values",
+  frozen: "Repeats itself",
+  out_of_step: "Out of step with the EEG",
   clinician: "By a clinician",
 };
 
