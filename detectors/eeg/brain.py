@@ -49,7 +49,7 @@ class Brain:
         observer = self._observer
         # A background that is itself seizure would shut the gate, so suspicion keeps it open.
         look = observer.step(end_s, rows, wake=wake or self._suspects_cold_start, hold=hold)
-        quality = np.count_nonzero(observer.usable) / len(observer.usable)
+        quality = int(np.count_nonzero(observer.usable)) / len(observer.usable)
         state = BrainState(
             end_s,
             self._signal_state(quality),

@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from detectors.models.boosting import DEPTH, average, export
 from detectors.models.model import SHIPPED, ModelError, load_model, save_model
 from detectors.models.sampling import Reservoir
+from detectors.pipeline import Pipeline
+from tests.support.deciding import layout_of
 
 
 def test_plain_arrays_score_as_scikit_learn_does_also_with_missing_values():
@@ -72,3 +75,15 @@ def test_other_files_are_not_models(tmp_path):
         (tmp_path / "other").write_bytes(content)
         with pytest.raises(ModelError, match=r"not (an )?Ictal"):
             load_model(tmp_path / "other")
+
+
+def test_a_model_of_the_first_format_still_gives_its_beliefs():
+    """This also fails if a feature changes its meaning under a model that was fitted on it."""
+    pipeline = Pipeline(load_model(Path(__file__).parent / "formats" / "first.npz"))
+    time_s = np.arange(80 * 128) / 128
+    rhythm = 60 * (time_s > 60) * np.sin(2 * np.pi * 4.3 * time_s + np.sin(time_s))
+    background = np.convolve(np.random.default_rng(0).normal(0, 8, len(time_s)), np.ones(6), "same")
+    pipeline.open("eeg", layout_of(["C3-P3"], 128))
+    decisions = pipeline.push("eeg", 0.0, (background + rhythm)[:, None])
+    beliefs = [one.eeg.mass.belief for one in decisions[62:67]]
+    assert beliefs == pytest.approx([0, 0.670, 0.983, 0.998, 0.999], abs=0.02)
