@@ -78,6 +78,12 @@ class Lead:
             if alert.bed is None and alert.saved and alert.node not in roster.members:
                 log.append(_ended(alert))
 
+    def start_afresh(self) -> None:
+        """The lead may have closed this node's faults while it was out. Any that last come anew."""
+        board = self._tools.ward.board
+        for alert in board.of_bed(None):
+            board.change(alert, _ended(alert).model_copy(update={"revision": alert.revision + 2}))
+
     def _faults(self) -> list[Condition]:
         return [fault for courier in self.couriers for fault in courier.faults()]
 

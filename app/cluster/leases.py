@@ -136,9 +136,9 @@ def held_of(connection: sa.Connection, node: str, names: Collection[str]) -> set
 
 def read_handover(connection: sa.Connection, name: str) -> tuple[int | None, float]:
     """The record that a replay begins with (None skips all there are), and the time vacant."""
-    select = sa.select(leases.c.replay_from, _NOW - leases.c.vacant_since)
+    select = sa.select(leases.c.replay_from, leases.c.vacant_since, _NOW)
     row = connection.execute(select.where(leases.c.name == name)).first()
-    return (row[0], max(0.0, row[1].total_seconds())) if row else (None, 0.0)
+    return (row[0], max(0.0, (row[2] - row[1]).total_seconds())) if row else (None, 0.0)
 
 
 def save_replay_from(connection: sa.Connection, name: str, number: int | None) -> None:

@@ -33,7 +33,7 @@ class _Members(BaseModel):
 
 
 class Membership:
-    """A node without NATS stops renewing, since it can analyse nothing.
+    """A node without NATS lets its leases run out, since it can analyse nothing.
 
     One without the database goes on: if that is down for all, nobody can take its beds.
     """
@@ -49,14 +49,18 @@ class Membership:
         self._lead = lead
         self._renewed_at = self._steady_since = time.monotonic()
         self._failed_at = -math.inf
+        self._heard_at: dict[str, float] = {}
+        self._renewing: asyncio.Future[tuple[leases.Roster, bool]] | None = None
         tools.ward.service_checks.append(self._faults)
 
     async def run(self) -> None:
         await self._tools.bus.listen("members", self._hear)
+        await self._tools.bus.listen("alive", self._hear_alive)
         await self._tools.ward.ready.wait()  # It takes no bed before it can analyse.
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_beating())
             tasks.create_task(self._keep_tidying())
+            tasks.create_task(self._keep_calling())
 
     async def leave(self) -> None:
         """After `run`. Its beds go to the others at once, rather than when the leases run out."""
@@ -68,6 +72,8 @@ class Membership:
         self._lead.stop()
         self._crew.follow(leases.Roster())
         with suppress(StoreError):
+            if self._renewing:
+                await self._renewing  # Or it could join again just after it has resigned.
             await self._tools.database.write(partial(leases.resign, node=self._tenure.node))
 
     async def _keep_beating(self) -> None:
@@ -93,6 +99,11 @@ class Membership:
             if self._tools.bus.up and time.monotonic() - self._renewed_at < 2 * _BEAT_S:
                 await self._crew.tidy(self._directory.roster)
 
+    async def _keep_calling(self) -> None:
+        while True:
+            await self._tools.bus.announce("alive", self._tenure.node.encode())
+            await asyncio.sleep(2 * _BEAT_S)
+
     async def _beat(self) -> None:
         """On threads of its own, so that no queue of writes can cost the node its beds."""
         tools, lease_s = self._tools, self._tools.tuning.lease_s
@@ -108,13 +119,14 @@ class Membership:
             able=tools.bus.up,
             expel_after_s=lease_s if steady else None,
         )
-        roster, was_member = await asyncio.to_thread(tools.database.write_now, renew)
+        self._renewing = asyncio.ensure_future(asyncio.to_thread(tools.database.write_now, renew))
+        roster, was_member = await asyncio.shield(self._renewing)
         if time.monotonic() - self._renewed_at > lease_s - 2 * _BEAT_S:
             self._steady_since = time.monotonic()
         self._renewed_at = time.monotonic()
         if self.joined.is_set() and not was_member:
             _log.error("this node was silent for too long, lost its beds, and joins anew")
-            tools.ward.board.let_go(None)
+            self._lead.start_afresh()
         self._follow(roster)
         self.joined.set()
         if not len(tools.journal):
@@ -129,6 +141,9 @@ class Membership:
         gone = self._directory.roster.limits.keys() - roster.limits.keys()
         self._directory.roster = roster
         self._tools.bus.give_up_on(gone)
+        self._heard_at = {
+            node: self._heard_at.get(node, self._renewed_at) for node in roster.limits
+        }
         self._crew.follow(roster)
         self._lead.follow()
 
@@ -139,6 +154,22 @@ class Membership:
             self._crew.follow(leases.Roster())
             self._lead.follow()
 
+    def _hear_alive(self, node: bytes) -> None:
+        self._heard_at[node.decode()] = time.monotonic()
+
+    def _stranded(self) -> list[Condition]:
+        """Without the database, a dead node's beds can get neither a holder nor their own alarm."""
+        heard_at, held = self._heard_at, self._directory.roster.leases.items()
+        before = heard_at.get(self._tenure.node, 0) - self._tools.tuning.lease_s
+        dead = {node for node, at in heard_at.items() if at < before}
+        if not dead or self._tenure.in_doubt or self._tools.bus.lost_at > before:
+            return []
+        beds = sorted(name for name, lease in held if lease.is_bed and lease.node in dead)
+        message = (
+            f"Nobody is analysing these beds until the database is back: {', '.join(beds):.500}"
+        )
+        return [Condition("analysis_fault", "medium", message)] if beds else []
+
     def _faults(self) -> list[Condition]:
         now, bus, node, found = time.monotonic(), self._tools.bus, self._tenure.node, []
         if not bus.up or now - bus.lost_at < _HOLD_S:
@@ -147,5 +178,5 @@ class Membership:
         stalled = now - self._renewed_at > self._tools.tuning.lease_s and not self._tenure.in_doubt
         if self.joined.is_set() and (now - self._failed_at < _HOLD_S or stalled):
             message = f"Node {node} cannot reach the database. Alarms work, but wait to be saved"
-            found.append(Condition("storage_fault", "medium", message))
+            found += [Condition("storage_fault", "medium", message), *self._stranded()]
         return found

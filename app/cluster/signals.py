@@ -12,7 +12,7 @@ from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
 from app.cluster.bus import AwayError, Bus
-from app.cluster.settings import ClusterTuning
+from app.settings import ClusterTuning
 
 _ANSWER_S = 3.0
 _DEDUPLICATE_S = 60

@@ -19,8 +19,8 @@ from app.cluster.fencing import FencedJournal
 from app.cluster.links import Links, Refusal, Reply, Request
 from app.cluster.log import SharedLog
 from app.cluster.records import Kind, decode
-from app.cluster.settings import ClusterTuning
 from app.cluster.signals import Signals
+from app.settings import ClusterTuning
 from app.store.alerts import AlertQuery, StoredAlert, find_alerts
 from app.store.beds import BedRecord, Past, load_beds
 from app.store.database import Database, StoreError
@@ -32,6 +32,8 @@ from app.ward.ward import Ward
 _log = logging.getLogger(__name__)
 
 _RETRY_S = 0.25
+_TRIES_BEFORE_LOG = 4
+"""A restart of NATS is logged once, and not by every bed."""
 _WAIT_S = 2.0
 """A caller that has waited this long for the reader is told to ask again."""
 
@@ -139,18 +141,21 @@ class Worker:
         await self._take_over()
         ask_for_room()
         await self.room.wait()
-        cause = None
+        failures = 0
         while True:
             try:
                 await self._read()
             except Exception as error:
-                if cause != (cause := str(error)) and self._tools.bus.up:
+                failures = 0 if self.caught_up or not self._tools.bus.up else failures + 1
+                if failures == _TRIES_BEFORE_LOG:
                     trace = None if isinstance(error, AwayError) else error
-                    _log.error("bed %r gets no signal: %s", self.name, cause, exc_info=trace)
+                    _log.error("bed %r gets no signal: %s", self.name, error, exc_info=trace)
             self.caught_up = False
             if bed := self.bed:
                 bed.leave_unattended()
             await asyncio.sleep(_RETRY_S)
+            while self.leaving and self.bed is None:  # noqa: ASYNC110
+                await asyncio.sleep(_RETRY_S)  # To read would make its deleted stream again.
 
     async def _take_over(self) -> None:
         tools = self._tools

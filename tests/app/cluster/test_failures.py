@@ -222,6 +222,7 @@ def test_an_unsaved_alarm_outlives_its_node(nodes, engines):
             device.send(seconds(SIGNAL, 30, 65)).flush()
             seizure_id = follower.until_alert(kind="seizure")["alert"]["id"]
             holder.kill()
+            assert "both" in follower.until_alert(kind="analysis_fault")["alert"]["message"]
         device.send(seconds(SIGNAL, 65)).flush()
         (stored,) = other.alerts(bed="both", kind="seizure")
         assert (stored["id"], stored["saved"], stored["end_reason"]) == (

@@ -11,7 +11,6 @@ import sqlalchemy as sa
 from pydantic import SecretStr
 
 from app.cluster import leases, records
-from app.cluster import settings as cluster_settings
 from app.cluster.bookmark import Bookmark
 from app.cluster.fencing import DatabaseShelf
 from app.settings import SettingsError, load_settings
@@ -115,6 +114,6 @@ def test_bad_urls_are_refused_without_being_quoted(change, cause):
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(cluster_settings, "find_spec", lambda name: None)
+    monkeypatch.setattr("app.settings.find_spec", lambda name: None)
     with pytest.raises(SettingsError, match=r"ictal\[cluster\]"):
         load_settings(**URLS)
