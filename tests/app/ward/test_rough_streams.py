@@ -59,11 +59,11 @@ def test_regular_loss_is_one_lasting_alarm_that_clears(ward, period_s, lost_s, s
     assert (ward.view.state, shown(ward)[-1]) == ("monitoring", (priority, "closed"))
 
 
-@pytest.mark.parametrize("period_s", [2, 6])
-def test_an_ecg_alone_that_keeps_losing_samples_does_not_warm_up_for_ever(ward, period_s):
+@pytest.mark.parametrize(("period_s", "state"), [(2, "blind"), (6, "degraded")])
+def test_an_ecg_alone_that_keeps_losing_samples_does_not_warm_up_for_ever(ward, period_s, state):
     feed = ward.connect(["ECG"])
     ward.play(feed, CALM[:, -1:], lose=lambda time_s: time_s % period_s < 1)
-    assert ward.view.state == "monitoring" or shown(ward, "poor_signal")[-1][1] == "active"
+    assert (ward.view.state, shown(ward)[-1][1]) == (state, "active")
 
 
 def test_one_gap_is_no_poor_signal(ward):

@@ -117,3 +117,9 @@ def test_signal_that_is_sent_again_after_a_restart_raises_no_second_alert(ends):
 def test_a_seizure_that_outlasts_the_one_it_seemed_to_repeat_is_raised():
     script = Script().run(100, CALM).seize(40).restarted().run(100, CALM).seize(80, ends=False)
     assert [alert.state for alert in script.of("seizure")] == ["latched", "active"]
+
+
+@pytest.mark.parametrize(("calm_s", "escalations"), [(9, 1), (10, 0)])
+def test_losing_the_signal_after_a_seen_end_does_not_make_it_prolonged(calm_s, escalations):
+    script = Script().seize(285, ends=False).run(calm_s, CALM, seizing=True)
+    assert len(script.run(15, IGNORANCE, seizing=True).of("prolonged_seizure")) == escalations
