@@ -95,6 +95,13 @@ class Pipeline:
             decisions.append(self._judge.decide(eeg, ecg, threshold))
         return decisions
 
+    def rewind(self, name: str) -> None:
+        """Let the time of an ECG's own stream run back, by forgetting what it has sent."""
+        layout, _ = self._streams[name]
+        self._streams[name] = layout, SecondCutter(len(layout.inputs), layout.rate_hz)
+        if name == self._ecg_stream:
+            self._heart_layout = None
+
     def hurry(self, hurried: bool) -> None:
         """Put off evidence that is only for display, or take it up again. It decides nothing."""
         self._judge.hurried = hurried

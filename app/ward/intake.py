@@ -166,9 +166,9 @@ class Intake:
         elif eeg and now - ecg.astray_at >= _ASTRAY_S:
             ecg.astray_at = None
             ecg.clock.move_by(-ahead_s)
-            ecg.notices["clock"] = notice = _aligned(ahead_s, eeg)
+            ecg.notices["clock"] = _aligned(ahead_s, eeg)
             if ahead_s > 0:
-                self._lane.put(partial(stay.watch.rewind, ecg.record.name, notice))
+                self._lane.put(partial(stay.watch.rewind, ecg.record.name))
 
     def _open(self, stream: Stream, layout: Layout, stay: Stay) -> None:
         stream.opened_at = time.monotonic()

@@ -5,7 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
@@ -137,10 +137,9 @@ class Watch:
                 self.finish()
             self.save_clips()
 
-    def rewind(self, name: str, why: str) -> None:
-        """Let an ECG's time run back. Under another layout, the pipeline starts it afresh."""
-        if layout := self._layouts.get(name):
-            self.open(name, replace(layout, warnings=(*layout.warnings, why)))
+    def rewind(self, name: str) -> None:
+        if name in self._layouts:
+            self._pipeline.rewind(name)
 
     def push(
         self, name: str, start_s: float, samples: Floats, offset_s: float, arrived_at: float
