@@ -1,17 +1,19 @@
 """A bed's cost in one process and in a cluster of two: `python -m benchmarks.cluster DATA_DIR`.
 
-The same ward plays in real time against each. What the processes use with no bed is measured
+The same ward plays in real time against both at once, so that both meet the same machine. What the processes use with no bed is measured
 first, and taken off. Last, a node is killed, and its beds are timed until they are analysed again.
 """
 
 import argparse
 import asyncio
 import os
+import ssl
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,8 +28,9 @@ from benchmarks.engines import MissingError, running_engines
 
 _LEAD_IN_S = 120
 """Sent quickly and not measured, so that each bed has a background and a whole replay."""
-_IDLE_S = 10
-_AFTER_KILL_S = 20
+_IDLE_S = 5
+_TRUST = ssl.create_default_context()
+"""Made once, since each costs more than a request."""
 
 
 class Node(NamedTuple):
@@ -82,7 +85,7 @@ def _meter(groups: Group) -> Callable[[], dict[str, float]]:
 
 
 async def _get(url: str) -> httpx.Response:
-    async with httpx.AsyncClient(trust_env=False, timeout=PATIENCE_S) as client:
+    async with httpx.AsyncClient(trust_env=False, verify=_TRUST, timeout=PATIENCE_S) as client:
         return (await client.get(url)).raise_for_status()
 
 
@@ -115,7 +118,7 @@ async def _run(
             for bed in range(beds):
                 await amplifiers.send(bed, first, step)
             if first and first % (10 * RATE_HZ) == 0:
-                await _await_analysis(nodes, first // RATE_HZ)
+                await _await_analysis(nodes, first // RATE_HZ - 10)
         await _await_analysis(nodes, _LEAD_IN_S)
         read, started_at = _meter(groups), time.monotonic()
         await amplifiers.play(_LEAD_IN_S, seconds, started_at)
@@ -132,7 +135,7 @@ async def _time_takeover(nodes: Sequence[Node], amplifiers: Amplifiers, from_s: 
     orphans = set(await _analysed_s([dying]))
     dying.process.kill()
     killed_at = time.monotonic()
-    playing = asyncio.create_task(amplifiers.play(from_s, _AFTER_KILL_S, killed_at))
+    playing = asyncio.create_task(amplifiers.play(from_s, round(PATIENCE_S), killed_at))
     async with asyncio.timeout(PATIENCE_S):
         while not orphans <= (await _analysed_s([staying])).keys():  # noqa: ASYNC110
             await asyncio.sleep(0.1)
@@ -140,7 +143,7 @@ async def _time_takeover(nodes: Sequence[Node], amplifiers: Amplifiers, from_s: 
         while not all(bed["latest"] for bed in await _beds(staying)):  # noqa: ASYNC110
             await asyncio.sleep(0.1)
     live_s = time.monotonic() - killed_at
-    await playing
+    playing.cancel()
     gaps = sum(stream["gaps"] for bed in await _beds(staying) for stream in bed["streams"])
     print(
         f"A killed node's {len(orphans)} beds were taken over after {taken_s:.1f} s, "
@@ -149,20 +152,21 @@ async def _time_takeover(nodes: Sequence[Node], amplifiers: Amplifiers, from_s: 
 
 
 async def _compare(signals: Sequence[Signal], seconds: int) -> None:
-    with _node({}) as single:
-        costs = await _run([single], {"One process": [single.process]}, signals, seconds)
-    with ExitStack() as stack:
+    with ExitStack() as stack, ThreadPoolExecutor() as threads:
         engines = stack.enter_context(running_engines())
         urls = engines.new_cluster()
-        nodes = [stack.enter_context(_node(urls)) for _ in range(2)]
+
+        def start(settings: Mapping[str, str]) -> Node:
+            return stack.enter_context(_node(settings))
+
+        single, *nodes = threads.map(start, [{}, urls, urls])
         groups = {"Two nodes": [node.process for node in nodes]}
         for name, engine in (("NATS", engines.nats), ("PostgreSQL", engines.postgres)):
             groups[name] = [psutil.Process(engine.process.pid)] if engine.process else []
-        cluster = await _run(nodes, groups, signals, seconds)
-        engines.nats.stop()
-        stored = sum(path.stat().st_size for path in engines.nats_store.rglob("*.blk"))
-    bed_seconds = len(signals) * (_LEAD_IN_S + seconds + _AFTER_KILL_S)
-    print(f"JetStream holds {stored / bed_seconds / 1000:.1f} kB per bed-second.\n")
+        costs, cluster = await asyncio.gather(
+            _run([single], {"One process": [single.process]}, signals, seconds),
+            _run(nodes, groups, signals, seconds),
+        )
     cluster["The cluster"] = Cost(*map(sum, zip(*cluster.values(), strict=True)))
     print("| | CPU ms per bed-second | Against one process | CPU ms a second with no bed |")
     print("|---|---|---|---|")
@@ -174,8 +178,8 @@ async def _compare(signals: Sequence[Signal], seconds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of real recordings")
-    parser.add_argument("--beds", type=int, default=40)
-    parser.add_argument("--seconds", type=int, default=30)
+    parser.add_argument("--beds", type=int, default=16)
+    parser.add_argument("--seconds", type=int, default=20)
     arguments = parser.parse_args()
     if arguments.beds < 2 or arguments.seconds < 1:
         parser.error("it needs at least two beds and one second")
