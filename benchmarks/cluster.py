@@ -1,7 +1,8 @@
 """A bed's cost in one process and in a cluster of two: `python -m benchmarks.cluster DATA_DIR`.
 
-The same ward plays in real time against both at once, so that both meet the same machine. What the processes use with no bed is measured
-first, and taken off. Last, a node is killed, and its beds are timed until they are analysed again.
+The same ward plays in real time against both at once, so that both meet the same machine. What the
+processes use with no bed is measured first, and taken off. Last, a node is killed, and its beds are
+timed until they are analysed again.
 """
 
 import argparse
