@@ -1,6 +1,7 @@
 """Puts the service together, runs it, and takes it apart in the reverse order."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -37,6 +38,11 @@ _log = logging.getLogger(__name__)
 
 _GRACE_S = 5
 """How long a shutdown waits for requests in progress."""
+_YOUNG_OBJECTS = 50_000
+"""Above what a second of a large ward makes and frees. At Python's own threshold, that churn
+starts a full collection every few seconds, and each stalls 300 beds for a quarter of a second."""
+_COLLECT_EVERY_S = 3600
+"""With that threshold, nothing else would free the buffers of discharged patients."""
 _REFUSALS = (StoreError, ModelError, LslError, WardError, IngestError, ExposureError, DeliveryError)
 
 
@@ -95,10 +101,16 @@ def run(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, stop)
+        def collect() -> None:
+            gc.collect()
+            loop.call_later(_COLLECT_EVERY_S, collect)
+
+        loop.call_later(_COLLECT_EVERY_S, collect)
         with suppress(asyncio.CancelledError):
             await task
 
     _allow_many_sockets()
+    gc.set_threshold(_YOUNG_OBJECTS)
     with asyncio.Runner(
         loop_factory=uvicorn.Config("", log_config=None).get_loop_factory()
     ) as runner:
