@@ -38,7 +38,9 @@ class Server:
 
     @property
     def memory_mb(self) -> float:
-        return self.process.memory_info().rss / 1e6
+        """Without libraries' pages: the kernel takes those back, which would hide growth."""
+        memory = self.process.memory_info()
+        return (memory.rss - memory.shared) / 1e6
 
     def cpu_s(self) -> Floats:
         """Of the whole process and of its event loop. An upload's process is not counted."""
