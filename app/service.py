@@ -101,6 +101,7 @@ def run(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, stop)
+
         def collect() -> None:
             gc.collect()
             loop.call_later(_COLLECT_EVERY_S, collect)
