@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.product
 	$(BIN)/ictal demo
 
+# More workers than cores, since most tests wait on servers.
 test: .venv/.tools
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 4 --dist loadfile
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -56,7 +56,9 @@ class ClusterSettings(BaseModel, frozen=True):
         if not all(url.startswith(("nats://", "tls://")) for url in self.nats_servers):
             raise ValueError("nats_url must begin with nats:// or tls://")
         if not (find_spec("nats") and find_spec("psycopg")):
-            raise ValueError("a cluster needs nats-py and psycopg: pip install 'ictal[cluster]'")
+            raise ValueError(
+                "a cluster needs nats-py and psycopg: in the clone, pip install '.[cluster]'"
+            )
         return self
 
     @property

@@ -172,7 +172,7 @@ class Ward:
         return connection
 
     async def run(self) -> None:
-        await self.analyst.lane().call(lambda: warm_up(self._context.make_pipeline()))
+        await self.analyst.lane().call(lambda: warm_up(self._context.make_pipeline))
         for bed in self.beds.values():
             for stream in bed.intake.streams.values():
                 stream.heard_at = time.monotonic()

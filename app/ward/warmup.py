@@ -1,15 +1,22 @@
 """Compiles and loads all that a seizure needs, so that the first real one does not wait for it."""
 
+from collections.abc import Callable
+
 from app.recordings.simulator import Seizure, Simulation
 from detectors.conditioning.layout import understand
 from detectors.pipeline import Pipeline
 
-_DURATION_S = 24
+_PATIENT = Simulation(seizures=(Seizure(onset_s=30, amplitude_uv=400),))
+_DURATION_S = 44
+"""Long enough to learn a background, and to see the seizure begin."""
+_COLUMNS = (slice(None), slice(1))
+"""A lone channel has another memory layout than several, and so kernels of its own."""
 
 
-def warm_up(pipeline: Pipeline) -> None:
-    simulation = Simulation(seizures=(Seizure(onset_s=4, amplitude_uv=400),))
-    stream = simulation.stream
-    pipeline.open(stream.name, understand(stream.channels, stream.rate_hz))
-    pipeline.push(stream.name, 0.0, simulation.samples(_DURATION_S))
-    pipeline.finish()
+def warm_up(make_pipeline: Callable[[], Pipeline]) -> None:
+    stream, samples = _PATIENT.stream, _PATIENT.samples(_DURATION_S)
+    for columns in _COLUMNS:
+        pipeline = make_pipeline()
+        pipeline.open(stream.name, understand(stream.channels[columns], stream.rate_hz))
+        pipeline.push(stream.name, 0.0, samples[:, columns])
+        pipeline.finish()
