@@ -238,7 +238,8 @@ def _smooth(signal: Floats, deviation_s: float) -> Floats:
 def _gaussian(deviation_s: float) -> Floats:
     half = _samples(2.5 * deviation_s)
     weights: Floats = np.exp(-0.5 * (np.arange(-half, half + 1) / (deviation_s * RATE_HZ)) ** 2)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 @kernel
