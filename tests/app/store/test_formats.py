@@ -15,8 +15,9 @@ from tests.support.streaming import Follower
 FORMATS = Path(__file__).with_name("formats")
 
 
-def test_a_database_of_the_first_format_opens_through_the_migrations(tmp_path):
-    with running_server(thaw(FORMATS / "first.sql", tmp_path / "data")) as server:
+@pytest.mark.parametrize("name", sorted(path.name for path in FORMATS.glob("*.sql")))
+def test_a_stored_database_opens_through_the_migrations(tmp_path, name):
+    with running_server(thaw(FORMATS / name, tmp_path / "data")) as server:
         bed = server.bed("reviewed")
         assert (bed["state"], bed["admission"]["age_years"]) == ("standby", 34)
         assert bed["settings"]["channels"] == [{"label": "Pz", "kind": "other", "unit": None}]
