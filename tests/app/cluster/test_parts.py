@@ -115,5 +115,5 @@ def test_bad_urls_are_refused_without_being_quoted(change, cause):
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setattr("app.settings.find_spec", lambda name: None)
-    with pytest.raises(SettingsError, match=r"ictal\[cluster\]"):
+    with pytest.raises(SettingsError, match=r"pip install '\.\[cluster\]'"):
         load_settings(**URLS)
