@@ -22,6 +22,9 @@ FALSE_ALARMS_PER_24H: Mapping[Sensitivity, float] = {"low": 0.4, "normal": 1.5, 
 """What each preset allows once there is a background."""
 FALSE_STARTS = 0.01
 """The share of newly connected calm patients whom the cold forest may alarm for, at `normal`."""
+LEAST_STARTS, COLD_OFF = 30, -100.0
+"""With fewer recordings to learn calm starts from, the cold forest alarms for ordinary EEG that it
+has not seen. It then gets a shift that silences it."""
 LEAST_THRESHOLDS: Mapping[Sensitivity, float] = {"low": 0.975, "normal": 0.935, "high": 0.6}
 """A few calm hours can miss the artefacts of a ward by luck, so no preset goes below these."""
 HIGHEST_THRESHOLD = 0.995
@@ -57,7 +60,7 @@ def calibrate(
         cold_peaks, FALSE_STARTS * len(starts)
     )
     # Any more, and the cold forest's rest would drown the warm one's first evidence.
-    cold_shift = min(cold_shift, 1.0)
+    cold_shift = min(cold_shift, 1.0) if len(starts) >= LEAST_STARTS else COLD_OFF
 
     evidence = np.maximum(inputs[:, WARM], inputs[:, COLD] + cold_shift)
     scales = np.array([1.0] + [OPINION_SHRINKAGE] * len(analyzers))

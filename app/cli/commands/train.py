@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.console import fail
+from app.cli.console import fail, warn
 
 Folders = Annotated[
     list[Path],
@@ -51,7 +51,7 @@ def train(
     from app.evaluation.corpus import find_entries
     from app.evaluation.training import Trainer, describe
     from detectors.eeg.analyzers import DEFAULT_ANALYZERS
-    from detectors.models.calibration import calibrate
+    from detectors.models.calibration import COLD_OFF, LEAST_STARTS, calibrate
     from detectors.models.model import save_model
 
     if output.is_dir() or not output.parent.is_dir():
@@ -61,5 +61,11 @@ def train(
         entries = find_entries(folders)
         fitted = Trainer(entries, analyzers, cache, progress).fit()
         about = describe(entries)
-        save_model(calibrate(fitted, about, mass_rule=masses.value), output)
+        model = calibrate(fitted, about, mass_rule=masses.value)
+        save_model(model, output)
+    if model.combiner.cold_shift == COLD_OFF:
+        warn(
+            "this model finds no seizure until it has a background; for cold starts, train on at "
+            f"least {LEAST_STARTS} recordings with seizure-free signal"
+        )
     print(f"{output}: fitted on {about['seizures']} seizures, with {about['people']} people")

@@ -1,6 +1,7 @@
 """`ictal train` and `ictal evaluate`, on a few real people."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +19,9 @@ PEOPLE = ("chb02", "chb07", "chb22")
 
 def ictal(*arguments):
     command = [Path(sys.executable).with_name("ictal"), *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+    # Boosting threads spin, and crawl when other tests share the cores.
+    env = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.run(command, env=env, capture_output=True, text=True, check=False)
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +41,7 @@ def test_training_is_reproducible_and_holds_on_a_patient_it_never_saw(
     first, second = tmp_path / "first.npz", tmp_path / "second.npz"
     done = ictal("train", *folders, "--output", first, "--cache", cache)
     assert done.returncode == 0, done.stderr
+    assert "no seizure until it has a background" in done.stderr
     written = {path: path.stat().st_mtime_ns for path in cache.iterdir()}
     ictal("train", *reversed(folders), "--output", second, "--cache", cache)
     assert first.read_bytes() == second.read_bytes()
