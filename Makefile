@@ -8,7 +8,7 @@ demo: .venv/.product
 
 # More workers than cores, since most tests wait on servers.
 test: .venv/.tools
-	$(BIN)/pytest -n 4 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

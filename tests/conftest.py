@@ -40,3 +40,9 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _refuse_skip_in_ci((yield))
+
+
+def pytest_collection_modifyitems(items):
+    """The files that take longest start first, so that none is left running alone at the end."""
+    slow = ("test_packaging.py", "test_failures.py", "test_durability.py", "test_commands.py")
+    items.sort(key=lambda item: item.path.name not in slow)

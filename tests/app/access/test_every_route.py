@@ -109,7 +109,9 @@ def test_schemathesis_finds_no_5xx(server):
         def run(case, aimed):
             if aimed and case.path_parameters:
                 case.path_parameters.update({k: real[k] for k in real if k in case.path_parameters})
-            response = case.call(base_url=server.url, headers=headers, proxies={"no_proxy": "*"})
+            response = case.call(
+                base_url=server.url, headers=headers, proxies={"no_proxy": "*"}, timeout=120
+            )
             tried.add(operation.label)
             if response.status_code >= 500:
                 failures.append(f"{response.status_code}: {case.as_curl_command()}")

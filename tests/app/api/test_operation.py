@@ -127,8 +127,11 @@ def test_past_a_limit_the_refusal_is_clear(server):
         wait_for(viewers)
     with Device(server, "tile", [f"E{number}" for number in range(257)]) as device:
         assert "256" in device.ready["message"]
-    with Device(server, "tile") as device, pytest.raises(ConnectionClosed, match="1009"):
-        device.send(CALM, chunk_s=150).flush()
+    with Device(server, "tile") as device:
+        # Only the header of a 2 MiB frame: unread bytes would let a reset overtake the close.
+        device.socket.socket.sendall(b"\x82\xff" + (2**21).to_bytes(8) + bytes(4))
+        with pytest.raises(ConnectionClosed, match="1009"):
+            device.receive()
     spare = [f"spare-{number}" for number in range(6 - len(server.get("/v1/beds")["beds"]))]
     for bed in spare:
         server.post(f"/v1/beds/{bed}/admit")
