@@ -39,18 +39,17 @@ class Directory:
 
     async def holder(self, name: str) -> str:
         """A name that is new is given to a node. Raises AwayError."""
-        try:
-            lease = self.roster.leases.get(name)
-            node = (
-                lease.node
-                if lease
-                else await self._database.write(partial(leases.claim, name=name))
-            )
-        except StoreError:
-            raise AwayError("a new bed needs the database, which cannot be reached") from None
-        if node is None:
+        lease = self.roster.leases.get(name)
+        if lease is None:
+            try:
+                node = await self._database.write(partial(leases.claim, name=name))
+            except StoreError:
+                raise AwayError("a new bed needs the database, which cannot be reached") from None
+            # Noted at once, since the database may fail before the roster is next read.
+            lease = self.roster.leases.setdefault(name, leases.Lease(node, "", is_bed=True))
+        if lease.node is None:
             raise AwayError("no node holds it yet")
-        return node
+        return lease.node
 
     async def ask_node(
         self, node: str, method: str, body: bytes, *, patience_s: float
