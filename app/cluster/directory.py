@@ -16,10 +16,21 @@ class Directory:
     def __init__(self, bus: Bus, database: Database, lease_s: float) -> None:
         self.bus = bus
         self.roster = leases.Roster()
-        """As last read. It cannot change while the database is down."""
+        """As last read. While the database is down, it changes only by `make_do`."""
+        self.said: dict[str, set[str]] = {}
+        """The beds that each node last said it holds."""
         self.takeover_s = lease_s + 7
         """How long a caller should bear with a node that does not answer."""
         self._database = database
+
+    def make_do(self) -> None:
+        """The database has failed. Add the beds that came, or moved, after its last roster."""
+        known = self.roster.leases
+        for node, names in self.said.items():
+            for name in names:
+                lease = known.get(name)
+                if not (lease and lease.is_bed and name in self.said.get(lease.node or "", ())):
+                    known[name] = leases.Lease(node, "", is_bed=True)
 
     async def knows(self, name: str) -> bool:
         """Whether there is a lease of this name, as far as can be told."""
@@ -28,7 +39,8 @@ class Directory:
         try:
             return await self._database.read(partial(leases.find_holder, name=name)) is not None
         except StoreError:
-            return False
+            self.make_do()
+            return name in self.roster.leases
 
     async def still_beds(self, names: set[str]) -> set[str]:
         """Those that are beds at this moment, or else were when the database last answered."""
@@ -39,17 +51,17 @@ class Directory:
 
     async def holder(self, name: str) -> str:
         """A name that is new is given to a node. Raises AwayError."""
-        lease = self.roster.leases.get(name)
-        if lease is None:
+        if lease := self.roster.leases.get(name):
+            node = lease.node
+        else:
             try:
                 node = await self._database.write(partial(leases.claim, name=name))
             except StoreError:
+                self.make_do()  # For the caller's next try.
                 raise AwayError("a new bed needs the database, which cannot be reached") from None
-            # Noted at once, since the database may fail before the roster is next read.
-            lease = self.roster.leases.setdefault(name, leases.Lease(node, "", is_bed=True))
-        if lease.node is None:
+        if node is None:
             raise AwayError("no node holds it yet")
-        return lease.node
+        return node
 
     async def ask_node(
         self, node: str, method: str, body: bytes, *, patience_s: float

@@ -15,6 +15,7 @@ from app.cluster.directory import Directory
 from app.cluster.fencing import Tenure
 from app.cluster.lead import Lead
 from app.cluster.worker import Tools
+from app.store.beds import BedRecord
 from app.store.database import StoreError
 from app.ward.board import Condition
 
@@ -30,6 +31,13 @@ class _Members(BaseModel):
     """What a node has just read in the database."""
 
     nodes: list[str]
+
+
+class _Alive(BaseModel):
+    """A node's own word, which still arrives when the database is down."""
+
+    node: str
+    beds: set[str]
 
 
 class Membership:
@@ -51,7 +59,9 @@ class Membership:
         self._failed_at = -math.inf
         self._heard_at: dict[str, float] = {}
         self._renewing: asyncio.Future[tuple[leases.Roster, bool]] | None = None
+        self._has_new_bed = asyncio.Event()
         tools.ward.service_checks.append(self._faults)
+        tools.ward.bed_listeners.append(self._bed_changed)
 
     async def run(self) -> None:
         await self._tools.bus.listen("members", self._hear)
@@ -101,8 +111,18 @@ class Membership:
 
     async def _keep_calling(self) -> None:
         while True:
-            await self._tools.bus.announce("alive", self._tenure.node.encode())
-            await asyncio.sleep(2 * _BEAT_S)
+            self._has_new_bed.clear()
+            beds = set() if self._tenure.in_doubt else set(self._tools.ward.beds)
+            alive = _Alive(node=self._tenure.node, beds=beds)
+            await self._tools.bus.announce("alive", alive.model_dump_json().encode())
+            with suppress(TimeoutError):
+                async with asyncio.timeout(2 * _BEAT_S):
+                    await self._has_new_bed.wait()
+
+    def _bed_changed(self, record: BedRecord) -> None:
+        """A new bed is announced at once: the database and this node may both fail next."""
+        if record.name not in self._directory.said.get(self._tenure.node, ()):
+            self._has_new_bed.set()
 
     async def _beat(self) -> None:
         """On threads of its own, so that no queue of writes can cost the node its beds."""
@@ -144,6 +164,8 @@ class Membership:
         self._heard_at = {
             node: self._heard_at.get(node, self._renewed_at) for node in roster.limits
         }
+        said = self._directory.said
+        self._directory.said = {node: said[node] for node in said.keys() & roster.limits.keys()}
         self._crew.follow(roster)
         self._lead.follow()
 
@@ -154,8 +176,10 @@ class Membership:
             self._crew.follow(leases.Roster())
             self._lead.follow()
 
-    def _hear_alive(self, node: bytes) -> None:
-        self._heard_at[node.decode()] = time.monotonic()
+    def _hear_alive(self, body: bytes) -> None:
+        alive = _Alive.model_validate_json(body)
+        self._heard_at[alive.node] = time.monotonic()
+        self._directory.said[alive.node] = alive.beds
 
     def _stranded(self) -> list[Condition]:
         """Without the database, a dead node's beds can get neither a holder nor their own alarm."""
@@ -177,6 +201,7 @@ class Membership:
             found.append(Condition("cluster_fault", "medium", message))
         stalled = now - self._renewed_at > self._tools.tuning.lease_s and not self._tenure.in_doubt
         if self.joined.is_set() and (now - self._failed_at < _HOLD_S or stalled):
+            self._directory.make_do()
             message = f"Node {node} cannot reach the database. Alarms work, but wait to be saved"
             found += [Condition("storage_fault", "medium", message), *self._stranded()]
         return found

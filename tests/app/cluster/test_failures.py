@@ -233,6 +233,23 @@ def test_an_unsaved_alarm_outlives_its_node(nodes, engines):
         wait_for(lambda: not other.alerts(kind="storage_fault", open=True))
 
 
+def test_a_bed_that_came_just_before_the_database_and_its_node_failed_is_named(nodes, engines):
+    # With no name left from other tests, the two beds go to different nodes.
+    wait_for(lambda: query(nodes[0], "SELECT name FROM leases") == [("/",)])
+    survivor, holder = admit(nodes, "settled")
+    with Follower(survivor) as follower, contextlib.ExitStack() as stack:
+        with frozen(survivor):  # So that it reads no roster with the new bed.
+            holder.post("/v1/beds/latecomer/admit")
+            engines.postgres.stop(signal.SIGQUIT)
+            stack.callback(engines.postgres.start)
+            holder.kill()
+        message = follower.until_alert(kind="analysis_fault", bed=None)["alert"]["message"]
+        assert message.endswith(": latecomer")
+        states = {bed["bed"]: bed["state"] for bed in survivor.get("/v1/beds")["beds"]}
+        assert states == {"latecomer": "blind", "settled": "waiting"}
+    wait_for(lambda: "latecomer" in beds_of(survivor))
+
+
 @pytest.mark.parametrize(
     ("engine", "kind"), [("nats_url", "cluster_fault"), ("database_url", "storage_fault")]
 )
