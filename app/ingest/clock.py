@@ -132,11 +132,11 @@ class StreamClock:
 
     def source_time(self, time_s: float) -> float:
         """A moment of the pipeline as Unix time on the source's clock, which may step back."""
-        shift_s = next(
-            (shift_s for from_s, shift_s in reversed(self._shifts) if from_s < time_s),
-            self._shifts[0][1],
-        )
-        return (self.origin or 0.0) + time_s - shift_s
+        unshifted = (self.origin or 0.0) + time_s
+        for from_s, shift_s in reversed(self._shifts):
+            if from_s < time_s:
+                return unshifted - shift_s
+        return unshifted - self._shifts[0][1]
 
     def move_by(self, shift_s: float) -> None:
         """Put all that follows elsewhere on the pipeline's clock, with the same source times."""

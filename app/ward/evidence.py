@@ -6,7 +6,7 @@ from typing import Any
 
 from detectors.findings import Episode
 from detectors.fusion import Mass
-from ictal.messages import Belief, Cardiac, Evidence, Masses
+from ictal.messages import Cardiac, Evidence, Masses
 
 _DIGITS = 4
 
@@ -31,8 +31,9 @@ def details_of(episode: Episode) -> dict[str, Any]:
     }
 
 
-def belief_of(mass: Mass) -> Belief:
-    return Belief(belief=rounded(mass.belief), plausibility=rounded(mass.plausibility))
+def belief_of(mass: Mass) -> dict[str, float]:
+    """The fields of a `Belief`. A message builds its parts faster than Python can."""
+    return {"belief": rounded(mass.belief), "plausibility": rounded(mass.plausibility)}
 
 
 def storable(values: tuple[float, ...]) -> tuple[float, ...]:

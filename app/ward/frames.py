@@ -6,7 +6,7 @@ import numpy as np
 
 from app.ward.views import second_of
 from app.ward.watch import Watch
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Ints, kernel
 from detectors.conditioning.ring import RingBuffer
 from ictal.messages import LiveFrame, Traces
 
@@ -54,17 +54,33 @@ def backlog_of(watch: Watch, seconds: int, *, light: bool) -> list[LiveFrame]:
 
 def _pack(ring: RingBuffer, start_s: int, end_s: int, frame_s: int, row: int | None) -> Traces:
     samples: Floats = ring.read(start_s, end_s)
-    labels, rate_hz = ring.labels, ring.rate_hz
+    labels, rate_hz, step = ring.labels, ring.rate_hz, 1
     if row is not None:
         step = rate_hz // LIGHT_RATE_HZ if rate_hz % LIGHT_RATE_HZ == 0 else 1
-        samples = samples[row].reshape(-1, step).mean(axis=1)
-        labels, rate_hz = labels[row : row + 1], rate_hz // step
-    counts = np.rint(samples / MICROVOLTS_PER_COUNT).clip(_MISSING + 1, -_MISSING - 1)
-    counts[np.isnan(counts)] = _MISSING
+        samples, labels = samples[row : row + 1], labels[row : row + 1]
     return Traces(
         labels=labels,
-        rate_hz=rate_hz,
+        rate_hz=rate_hz // step,
         start_s=start_s - frame_s,
         microvolts_per_count=MICROVOLTS_PER_COUNT,
-        data=base64.b64encode(counts.astype("<i2").tobytes()).decode(),
+        data=base64.b64encode(counts_of(samples, step)).decode(),
     )
+
+
+def counts_of(samples: Floats, step: int) -> bytes:
+    """(channels, samples) in µV as little-endian counts, each the mean of `step` samples."""
+    return _count(np.ascontiguousarray(samples), step).astype("<i2", copy=False).tobytes()
+
+
+@kernel
+def _count(samples: Floats, step: int) -> Ints:
+    counts = np.empty((len(samples), samples.shape[1] // step), np.int16)
+    for row in range(len(counts)):
+        for at in range(counts.shape[1]):
+            total = 0.0
+            for within in range(step):
+                total += samples[row, at * step + within]
+            count = np.rint(total / step / MICROVOLTS_PER_COUNT)
+            bounded = min(max(count, _MISSING + 1), -_MISSING - 1)
+            counts[row, at] = _MISSING if np.isnan(count) else bounded
+    return counts

@@ -35,7 +35,7 @@ def view_of(bed: Bed, *, channels: bool = True) -> messages.Bed:
     if stay and not bed.standby and bed.attended and (moment := health.current(stay, streams)):
         eeg, ecg = moment.decision.eeg, moment.decision.ecg
         fields |= {
-            "latest": messages.Second(**second_of(moment)),
+            "latest": second_of(moment),
             "suppressed": "suppressed" in stay.watch.findings.lasting,
             "quality": messages.SignalQuality(
                 eeg=None if eeg.state == "absent" else rounded(eeg.quality),

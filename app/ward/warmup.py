@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from app.recordings.simulator import Seizure, Simulation
+from app.ward.frames import counts_of
 from detectors.conditioning.layout import understand
 from detectors.pipeline import Pipeline
 
@@ -20,3 +23,4 @@ def warm_up(make_pipeline: Callable[[], Pipeline]) -> None:
         pipeline.open(stream.name, understand(stream.channels[columns], stream.rate_hz))
         pipeline.push(stream.name, 0.0, samples[:, columns])
         pipeline.finish()
+    counts_of(np.zeros((1, 1), np.float32), 1)

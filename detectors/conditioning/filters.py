@@ -89,36 +89,47 @@ class Conditioner:
 def _filter(
     rows: Floats, sections: Floats, state: Floats, levels: Floats, missing: Ints, bridge: int
 ) -> Floats:
-    """Run the sections. `levels` holds each channel's offset and its last value."""
-    filtered, values = np.empty(rows.shape), np.empty(rows.shape[1])
+    """Bridge dropouts and filter. `levels` holds each channel's offset and its last value."""
+    filtered, done, doubts = np.empty(rows.shape), 0, missing.sum()
     for row in range(len(rows)):
-        for channel in range(len(values)):
+        for channel in range(rows.shape[1]):
+            doubts += not abs(rows[row, channel]) < 1e12
+            filtered[row, channel] = rows[row, channel] - levels[0, channel]
+    # With nothing missing, as usual, only the last row has anything to remember.
+    for row in range(0 if doubts else max(0, len(rows) - 1), len(rows)):
+        for channel in range(rows.shape[1]):
             value = rows[row, channel]
             if abs(value) < 1e12:
                 if missing[channel] > bridge:
-                    levels[0, channel] = value
+                    _run_sections(filtered[done:row], sections, state)
+                    done, levels[0, channel] = row, value
                     for at in range(len(sections)):
                         state[at, 0, channel] = state[at, 1, channel] = 0
                 missing[channel] = 0
                 levels[1, channel] = value
-                values[channel] = value - levels[0, channel]
             else:
                 missing[channel] += 1
-                held = missing[channel] <= bridge
-                values[channel] = levels[1, channel] - levels[0, channel] if held else np.nan
-        for at in range(len(sections)):
-            b0, b1, b2 = sections[at, 0], sections[at, 1], sections[at, 2]
-            a1, a2 = sections[at, 4], sections[at, 5]
-            for channel in range(len(values)):
-                value = values[channel]
-                result = b0 * value + state[at, 0, channel]
-                # The tiny term keeps a flat channel's state out of slow denormal numbers.
-                state[at, 0, channel] = b1 * value - a1 * result + state[at, 1, channel] + 1e-30
-                state[at, 1, channel] = b2 * value - a2 * result
-                values[channel] = result
-        for channel in range(len(values)):
-            filtered[row, channel] = values[channel]
+                value = levels[1, channel] if missing[channel] <= bridge else np.nan
+            filtered[row, channel] = value - levels[0, channel]
+    _run_sections(filtered[done:], sections, state)
     return filtered
+
+
+@kernel
+def _run_sections(rows: Floats, sections: Floats, state: Floats) -> None:
+    """In place. With the channels innermost, the processor filters several at once."""
+    for at in range(len(sections)):
+        b0, b1, b2 = sections[at, 0], sections[at, 1], sections[at, 2]
+        a1, a2 = sections[at, 4], sections[at, 5]
+        first, second = state[at, 0], state[at, 1]
+        for row in range(len(rows)):
+            for channel in range(rows.shape[1]):
+                value = rows[row, channel]
+                result = b0 * value + first[channel]
+                # The tiny term keeps a flat channel's state out of slow denormal numbers.
+                first[channel] = b1 * value - a1 * result + second[channel] + 1e-30
+                second[channel] = b2 * value - a2 * result
+                rows[row, channel] = result
 
 
 @kernel

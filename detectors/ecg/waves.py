@@ -6,7 +6,7 @@ run between the waves' edges as a cardiologist marks them; and what is unclear s
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -155,7 +155,7 @@ def _qrs_edges(beat: Floats) -> tuple[int, int]:
     first, last, run = _BEFORE - _samples(0.16), _BEFORE + _samples(0.18), _samples(0.016)
     core = slope[_BEFORE - _QRS : _BEFORE + _QRS]
     steep = _BEFORE - _QRS + np.flatnonzero(core >= 0.4 * core.max())
-    steepest = sliding_window_view(slope, run).max(axis=1)
+    steepest = reduce(np.maximum, (slope[at : len(slope) - run + at + 1] for at in range(run)))
     before, after = steepest[first - run : steep[0] - run + 1][::-1], steepest[steep[-1] : last]
     lengths = [
         int(np.argmax(side <= max(QRS_EDGE * core.max(), 1.5 * side.min())))
@@ -203,12 +203,12 @@ def _main_peak(
     if not len(places):
         return None
     signs = np.sign(wave[places] - wave[places - 1])
-    sides = wave[np.clip([places - reach, places + reach], 0, len(wave) - 1)].mean(axis=0)
+    sides = (wave.take(places - reach, mode="clip") + wave.take(places + reach, mode="clip")) / 2
     heights = signs * (wave[places] - sides)
     # The dip between two waves stands out too, but it lies on the baseline.
     scores = heights + signs * wave[places]
-    best = int(np.argmax(scores))
-    rival = np.max(scores[:best], initial=-np.inf) > rivalry * scores[best]
+    best = int(scores.argmax())
+    rival = scores[:best].max(initial=-np.inf) > rivalry * scores[best]
     if rival or heights[best] < _median(least[first:last]):
         return None
     return int(places[best]), float(signs[best])

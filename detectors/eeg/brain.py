@@ -1,5 +1,6 @@
 """One patient's EEG: from raw seconds to a belief."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -116,7 +117,10 @@ class Brain:
             method = analyzer(name)
             try:
                 scores = method.score(parameters, method.measure(look.openers, ANALYSIS_RATE_HZ))
-                opinions[at] = np.asarray_chkfinite(scores).sum() / len(scores)
+                opinion = sum(scores.tolist()) / len(scores)
+                if not math.isfinite(opinion):
+                    raise ValueError(f"its score is {opinion}")
+                opinions[at] = opinion
             except Exception as error:
                 errors[name] = error
         return opinions, errors
