@@ -30,6 +30,7 @@ from app.store.database import Database, StoreError
 from app.store.files import claim
 from app.ward.desk import Desk
 from app.ward.errors import WardError
+from app.ward.gathering import keep_gathering
 from app.ward.ward import Ward
 from detectors.models.model import ModelError, load_model
 from detectors.pipeline import Pipeline
@@ -153,6 +154,7 @@ async def _assemble(
     beds, overview, lsl, couriers = await deployment.staff(ward, clips, stack, tasks.start)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
+    tasks.start(keep_gathering(ward.beds, ward.analyst.end_rest))
     keyring = Keyring(database)
     tasks.start(keyring.run())
     desk = Desk(ward, log, clips)

@@ -38,7 +38,10 @@ class Analyst:
         self._thread.start()
 
     def lane(self) -> "Lane":
-        return Lane(self._turns.put, self._awaited.set, self.latency.observe)
+        return Lane(self._turns.put, self.end_rest, self.latency.observe)
+
+    def end_rest(self) -> None:
+        self._awaited.set()
 
     def stop(self) -> None:
         """The thread ends after the turns that are queued now."""
