@@ -9,6 +9,11 @@ import sqlalchemy as sa
 from app.store import tables
 from ictal.messages import Alert, AlertEvent
 
+# Built once, since each alarm waits for them.
+_HEAD = tables.log.select()
+_COUNT_EVENT = tables.log.update().values(seq=tables.log.c.seq + 1)
+_REVISION = sa.select(tables.alerts.c.revision).where(tables.alerts.c.id == sa.bindparam("id"))
+
 
 class StoredAlert(Alert):
     """An alert with what only the service needs. A message leaves those fields out."""
@@ -48,17 +53,16 @@ def order(alert: Alert) -> tuple[datetime, str]:
 
 def log_head(connection: sa.Connection) -> tuple[str, int]:
     """The log's id and its newest sequence number."""
-    row = connection.execute(tables.log.select()).one()
+    row = connection.execute(_HEAD).one()
     return row.log_id, row.seq
 
 
 def append_alert(connection: sa.Connection, alert: StoredAlert) -> AlertEvent | None:
     """Store a revision as the log's next event. None if it, or a later one, is already there."""
-    alerts, log = tables.alerts, tables.log
-    stored = connection.scalar(sa.select(alerts.c.revision).where(alerts.c.id == alert.id))
+    stored = connection.scalar(_REVISION, {"id": alert.id})
     if stored is not None and stored >= alert.revision:
         return None
-    connection.execute(log.update().values(seq=log.c.seq + 1))
+    connection.execute(_COUNT_EVENT)
     event = AlertEvent(seq=log_head(connection)[1], alert=alert)
     connection.execute(
         tables.events.insert(),
@@ -79,7 +83,7 @@ def append_alert(connection: sa.Connection, alert: StoredAlert) -> AlertEvent | 
         "revision": alert.revision,
         "body": alert.model_dump_json(),
     }
-    tables.upsert(connection, alerts, row)
+    tables.upsert(connection, tables.alerts, row)
     return event
 
 

@@ -4,6 +4,7 @@ A `body` is a record's JSON, and the columns beside it are copies for searching.
 """
 
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -159,6 +160,13 @@ clips = sa.Table(
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     """Replace the row with the same primary key, or add it, in SQL that every database has."""
-    same = (column == row[column.name] for column in table.primary_key)
-    if not connection.execute(table.update().where(*same).values(row)).rowcount:
-        connection.execute(table.insert().values(row))
+    keys = {f"same_{column.name}": row[column.name] for column in table.primary_key}
+    if not connection.execute(_update_of(table), row | keys).rowcount:
+        connection.execute(table.insert(), row)
+
+
+@cache
+def _update_of(table: sa.Table) -> sa.Update:
+    """Building a statement takes longer than running it."""
+    same = (column == sa.bindparam(f"same_{column.name}") for column in table.primary_key)
+    return table.update().where(*same)

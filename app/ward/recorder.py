@@ -83,7 +83,8 @@ def _extend(take: _Take, ring: RingBuffer, stop_s: int) -> None:
 def _clip(take: _Take) -> Clip:
     traces: list[Trace] = []
     for labels, track in take.tracks.items():
-        track.pieces = [np.concatenate(track.pieces, axis=1)]
+        if len(track.pieces) > 1:
+            track.pieces = [np.concatenate(track.pieces, axis=1)]
         rows = zip(labels, track.pieces[0], strict=True)
         traces += (Trace(label, track.rate_hz, row) for label, row in rows)
     return Clip(

@@ -144,10 +144,11 @@ class Watch:
     def push(
         self, name: str, start_s: float, samples: Floats, offset_s: float, arrived_at: float
     ) -> None:
-        self._pipeline.hurry(time.monotonic() - arrived_at > EVIDENCE_WAITS_AT_LAG_S)
+        hurried = time.monotonic() - arrived_at > EVIDENCE_WAITS_AT_LAG_S
+        self._pipeline.hurry(hurried)
         try:
             for decision in self._pipeline.push(name, start_s, samples):
-                self._follow(Moment(decision, offset_s, time.monotonic()))
+                self._follow(Moment(decision, offset_s, time.monotonic()), hurried=hurried)
         except Exception as error:
             self._fail(error)
 
@@ -191,7 +192,7 @@ class Watch:
         if self.latest:
             self._gather(self.latest, save=True)
 
-    def _follow(self, moment: Moment) -> None:
+    def _follow(self, moment: Moment, *, hurried: bool) -> None:
         decision = moment.decision
         if self.tell_calm or decision.seizing or decision.episodes:
             self._post(self._listener.second, moment)
@@ -202,7 +203,7 @@ class Watch:
         self.latest = moment
         self.recent.append(moment)
         self._record(decision.episodes, moment.offset_s)
-        if self._recorder:
+        if self._recorder and not (hurried and decision.episodes):  # The next second catches up.
             self._gather(moment)
         if (until_s := self._dismissed_until_s) is not None:
             if not decision.seizing:
