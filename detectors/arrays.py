@@ -1,10 +1,12 @@
 """Array types, and the decorator for the few loops that are compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -22,6 +24,25 @@ def kernel(function: _Function) -> _Function:
 def summing_kernel(function: _Function) -> _Function:
     """A kernel that may add in any order, and so many terms at once. For float64 sums only."""
     return _compile(function, fastmath={"reassoc", "arcp"})
+
+
+@contextmanager
+def noting_compilation(tell: Callable[[], object]) -> Iterator[None]:
+    """Call `tell` once if a kernel has to be compiled meanwhile, as after an installation."""
+    with event.install_listener("numba:compile", _FirstCompilation(tell)):
+        yield
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[], object]) -> None:
+        self._untold = [tell]
+
+    def on_start(self, event: event.Event) -> None:
+        if self._untold:
+            self._untold.pop()()
+
+    def on_end(self, event: event.Event) -> None:
+        pass
 
 
 def _compile(function: _Function, **options: Any) -> _Function:

@@ -1,11 +1,15 @@
 """The entry point, which gathers the commands."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 
 import typer
 
 from app.cli import commands
+
+_YOUNG_OBJECTS = 20_000
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -16,6 +20,9 @@ def _about() -> None:
 
 
 def main() -> None:
+    # Searching the libraries for garbage, as they load and at the exit, is a fifth of a short run.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(cli)
     cli()

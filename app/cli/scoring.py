@@ -13,10 +13,12 @@ from app.recordings.recording import Progress, RecordingError
 from app.scoring.exports import EXPORTS, Format
 from app.scoring.score import ScoreOptions, score_file
 from app.scoring.summary import summary
+from detectors.arrays import noting_compilation
 from detectors.models.model import Model
 from ictal.scores import ScoreResult
 
 Shown = Format | Literal["table"]
+_COMPILING = "Compiling the detector. Later runs start at once."
 
 
 def score_all(
@@ -112,6 +114,9 @@ def _progress_bar(name: str) -> Iterator[Progress]:
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+    with (
+        progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar,
+        noting_compilation(lambda: bar.console.print(_COMPILING)),
+    ):
         task = bar.add_task(name[-40:], total=1)
         yield lambda share: bar.update(task, completed=share)

@@ -29,6 +29,7 @@ from app.ward.settings import WardSettings
 from app.ward.stream import Connection, layout_of
 from app.ward.warmup import warm_up
 from app.ward.watch import Observer, Watch
+from detectors.arrays import noting_compilation
 from detectors.conditioning.layout import LayoutError
 from detectors.pipeline import Pipeline
 from ictal.messages import BedSettings
@@ -172,7 +173,8 @@ class Ward:
         return connection
 
     async def run(self) -> None:
-        await self.analyst.lane().call(lambda: warm_up(self._context.make_pipeline))
+        with noting_compilation(lambda: _log.info("compiling the detector, for this start only")):
+            await self.analyst.lane().call(lambda: warm_up(self._context.make_pipeline))
         for bed in self.beds.values():
             for stream in bed.intake.streams.values():
                 stream.heard_at = time.monotonic()
