@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
 
+from pydantic import SecretStr
 from websockets.sync.client import connect
 
 from app.access.roles import Role
@@ -11,12 +12,19 @@ from app.access.tokens import create_token, revoke_token
 from app.store.database import FILE_NAME, Database
 
 
-def make_token(data_dir, name, role, bed=None):
+def make_token(data_dir, name, role, bed=None, database_url=None):
     data_dir.mkdir(exist_ok=True)
-    with closing(Database(data_dir)) as database:
+    with closing(Database(data_dir, database_url and SecretStr(database_url))) as database:
         return database.write_now(
             lambda connection: create_token(connection, name, Role(role), bed=bed, actor="test")
         )
+
+
+def make_tokens(data_dir, database_url=None):
+    """For each role, and last for a device that is tied to bed `a`."""
+    roles = ("device", "viewer", "clinician", "admin")
+    tokens = {role: make_token(data_dir, f"the {role}", role, None, database_url) for role in roles}
+    return tokens | {"tied": make_token(data_dir, "the tied device", "device", "a", database_url)}
 
 
 def revoke(data_dir, name):

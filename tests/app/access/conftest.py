@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.access import make_token
+from tests.support.access import make_tokens
 from tests.support.server import running_server
 
 
@@ -10,9 +10,7 @@ from tests.support.server import running_server
 def guarded(tmp_path_factory):
     """A server behind a proxy's names, with `tokens` for each role, and for a device at bed `a`."""
     data_dir = tmp_path_factory.mktemp("guarded") / "data"
-    roles = ("device", "viewer", "clinician", "admin")
-    tokens = {role: make_token(data_dir, f"the {role}", role) for role in roles}
-    tokens["tied"] = make_token(data_dir, "the tied device", "device", bed="a")
+    tokens = make_tokens(data_dir)
     with running_server(
         data_dir,
         log_level="debug",

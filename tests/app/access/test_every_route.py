@@ -14,7 +14,19 @@ from websockets.exceptions import InvalidStatus
 from app.api.access_rules import PUBLIC, RULES
 from app.api.factory import create_app
 from app.settings import Settings
-from tests.support.access import bearer, open_socket
+from tests.support.access import bearer, make_tokens, open_socket
+from tests.support.server import wait_for
+
+
+@pytest.fixture(scope="module")
+def server(either_mode):
+    def knows_all_tokens(node):
+        return node.http.get("/v1/beds", headers=bearer(server.tokens["tied"])).status_code == 403
+
+    with either_mode() as server:
+        server.tokens = make_tokens(server.data_dir, server.env.get("ICTAL_DATABASE_URL"))
+        wait_for(lambda: all(map(knows_all_tokens, server.nodes)))
+        yield server
 
 
 def routes_of_the_app():

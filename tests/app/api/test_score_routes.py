@@ -5,15 +5,15 @@ import edfio
 import pytest
 
 from tests.support.recording_files import SEIZURE, csv_text, json_text, seizure_uv
-from tests.support.server import running_server, wait_for
+from tests.support.server import wait_for
 
 JSON = {"content-type": "application/json"}
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def server(either_mode):
     limits = {"scoring__max_upload_mb": 3, "scoring__workers": 1, "scoring__max_waiting": 1}
-    with running_server(tmp_path_factory.mktemp("scoring") / "data", **limits) as running:
+    with either_mode(nodes=1, **limits) as running:
         yield running
 
 
@@ -104,7 +104,7 @@ CUT = b'--b\r\nContent-Disposition: form-data; name="file"\r\n\r\n1\n2'
         ({"files": {"upload": FILE["file"]}}, 422, "as `file`"),
         ({"files": [*FILE.items()] * 2}, 422, "twice"),
         ({"files": {"file": b"1" * 3_100_000}}, 413, "larger than 3 MB"),
-        ({"content": iter([b" " * 1_600_000] * 2), "headers": JSON}, 413, "larger than 3 MB"),
+        ({"content": [b" " * 1_600_000] * 2, "headers": JSON}, 413, "larger than 3 MB"),
         ({"content": b'{"rate_hz": 250,', "headers": JSON}, 422, "not valid JSON"),
         ({"content": CUT, "headers": FORM}, 400, "ends early"),
         ({"content": b"--b\r\nno header\r\n\r\n", "headers": FORM}, 400, "malformed"),

@@ -15,7 +15,7 @@ from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
 from detectors.trends import FREQUENCIES_HZ, Hemisphere, TrendRow
 from tests.support.access import unwritable
-from tests.support.server import running_server, wait_for
+from tests.support.server import wait_for
 from tests.support.streaming import LABELS, RATE_HZ, Device, seconds, simulated
 
 
@@ -109,8 +109,8 @@ def test_only_rows_past_the_retention_are_deleted_however_many(database):
     assert list(stored(database)) == [0]
 
 
-def test_the_route_follows_the_signal_clock_reviews_and_admissions(tmp_path):
-    with running_server(tmp_path / "data") as server, Device(server, "a", start=10**9) as device:
+def test_the_route_follows_the_signal_clock_reviews_and_admissions(either_mode):
+    with either_mode(nodes=1) as server, Device(server, "a", start=10**9) as device:
         device.send(simulated(130, 30)).flush()
         path = f"/v1/admissions/{server.bed('a')['admission_id']}/trends"
         trends = server.get(path, span_s=86_400)
