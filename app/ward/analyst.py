@@ -18,7 +18,7 @@ _Result = TypeVar("_Result")
 QUEUE_S = 30.0
 QUEUE_BYTES = 8 * 2**20
 """A lane is full at that much signal or memory. Its senders then wait."""
-REST_S = 0.05
+REST_S = 0.06
 """After a round the thread rests, so that beds gather for the next. A bed that follows another
 finds the code in the processor's caches, and costs far less than one that is woken alone."""
 _LAG_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)

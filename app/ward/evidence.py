@@ -8,7 +8,7 @@ from detectors.findings import Episode
 from detectors.fusion import Mass
 from ictal.messages import Cardiac, Evidence, Masses
 
-_DIGITS = 4
+_STEPS = 10_000
 
 
 def details_of(episode: Episode) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def details_of(episode: Episode) -> dict[str, Any]:
 
 
 def belief_of(mass: Mass) -> dict[str, float]:
-    """The fields of a `Belief`. A message builds its parts faster than Python can."""
+    """The fields of a `Belief`."""
     return {"belief": rounded(mass.belief), "plausibility": rounded(mass.plausibility)}
 
 
@@ -42,7 +42,8 @@ def storable(values: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def rounded(value: float) -> float:
-    return round(float(value), _DIGITS)
+    """`round` goes by way of text, which a large ward's screen would notice."""
+    return (float(value) * _STEPS + 0.5) // 1 / _STEPS
 
 
 def _masses(mass: Mass) -> Masses:

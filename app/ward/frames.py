@@ -1,6 +1,7 @@
 """Each second's traces and beliefs, packed for viewers. Runs on the analysis thread."""
 
 import base64
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from app.ward.views import second_of
 from app.ward.watch import Watch
 from detectors.arrays import Floats, Ints, kernel
 from detectors.conditioning.ring import RingBuffer
-from ictal.messages import LiveFrame, Traces
+from ictal.messages import LiveFrame
 
 MICROVOLTS_PER_COUNT = 0.25
 """Finer than a screen shows, and 16 bits still hold 8 mV."""
@@ -36,15 +37,15 @@ def frame_of(watch: Watch, at: int, *, light: bool, traces: bool = True) -> Live
         start_s = max(unsent_s, heard_s - _ECG_CATCH_UP_S)
         ecg_traces = _pack(ecg, start_s, heard_s, end_s, 0 if light else None)
     beats_s = decision.ecg.beats_s if heard_s > unsent_s else ()
-    return LiveFrame(
-        bed=watch.bed,
-        admission_id=watch.admission_id,
-        beats_s=tuple(round(beat_s - end_s, 3) for beat_s in beats_s),
-        channels=decision.eeg.channels,
-        eeg_traces=eeg_traces,
-        ecg_traces=ecg_traces,
-        **second_of(moment),
-    )
+    fields = {
+        "bed": watch.bed,
+        "admission_id": watch.admission_id,
+        "beats_s": [round(beat_s - end_s, 3) for beat_s in beats_s],
+        "channels": decision.eeg.channels,
+        "eeg_traces": eeg_traces,
+        "ecg_traces": ecg_traces,
+    }
+    return LiveFrame.model_validate(fields | second_of(moment))
 
 
 def backlog_of(watch: Watch, seconds: int, *, light: bool) -> list[LiveFrame]:
@@ -52,19 +53,22 @@ def backlog_of(watch: Watch, seconds: int, *, light: bool) -> list[LiveFrame]:
     return [frame_of(watch, at, light=light) for at in range(max(0, count - seconds), count)]
 
 
-def _pack(ring: RingBuffer, start_s: int, end_s: int, frame_s: int, row: int | None) -> Traces:
+def _pack(
+    ring: RingBuffer, start_s: int, end_s: int, frame_s: int, row: int | None
+) -> dict[str, Any]:
+    """The fields of a `Traces`."""
     samples: Floats = ring.read(start_s, end_s)
     labels, rate_hz, step = ring.labels, ring.rate_hz, 1
     if row is not None:
         step = rate_hz // LIGHT_RATE_HZ if rate_hz % LIGHT_RATE_HZ == 0 else 1
         samples, labels = samples[row : row + 1], labels[row : row + 1]
-    return Traces(
-        labels=labels,
-        rate_hz=rate_hz // step,
-        start_s=start_s - frame_s,
-        microvolts_per_count=MICROVOLTS_PER_COUNT,
-        data=base64.b64encode(counts_of(samples, step)).decode(),
-    )
+    return {
+        "labels": labels,
+        "rate_hz": rate_hz // step,
+        "start_s": start_s - frame_s,
+        "microvolts_per_count": MICROVOLTS_PER_COUNT,
+        "data": base64.b64encode(counts_of(samples, step)).decode(),
+    }
 
 
 def counts_of(samples: Floats, step: int) -> bytes:

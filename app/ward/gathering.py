@@ -10,7 +10,7 @@ from collections.abc import Callable, Sized
 
 FROM_BEDS = 32
 """A smaller ward has little to gather, and time to spare."""
-PAUSE_S = 0.04
+PAUSE_S = 0.05
 """The most that this adds to a chunk's way in, and to an alarm's way out."""
 _LOOK_S = 0.002
 _RECOUNT_S = 1.0

@@ -12,7 +12,7 @@ from app.ward.analyst import Lane
 from app.ward.bed import Bed
 from app.ward.frames import backlog_of, frame_of
 from app.ward.overload import TRACES_THIN_AT_LAG_S
-from app.ward.views import view_of
+from app.ward.views import fields_of, view_of
 from app.ward.watch import Watch
 from ictal.messages import BedStatus, LiveFrame, WardFrame
 
@@ -92,8 +92,9 @@ class Live:
 
     def _ward_frame(self, frames: list[LiveFrame]) -> str:
         """Channel lists are most of a bed's size, and of no use on a tile."""
-        beds = tuple(view_of(bed, channels=False) for _, bed in sorted(self._beds.items()))
-        return WardFrame(time=datetime.now(UTC), beds=beds, frames=tuple(frames)).model_dump_json()
+        beds = [fields_of(bed, channels=False) for _, bed in sorted(self._beds.items())]
+        fields = {"time": datetime.now(UTC), "beds": beds, "frames": frames}
+        return WardFrame.model_validate(fields).model_dump_json()
 
 
 async def _backlog(bed: Bed, seconds: int, *, light: bool) -> tuple[list[LiveFrame], float]:

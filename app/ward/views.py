@@ -21,7 +21,12 @@ def state_of(bed: Bed) -> str:
     return "blind" if not bed.attended else bed.health.state(bed.stay, bed.intake.streams.values())
 
 
-def view_of(bed: Bed, *, channels: bool = True) -> messages.Bed:
+def view_of(bed: Bed) -> messages.Bed:
+    return messages.Bed.model_validate(fields_of(bed, channels=True))
+
+
+def fields_of(bed: Bed, *, channels: bool) -> dict[str, Any]:
+    """Of a `messages.Bed`. A message builds its parts from such fields faster than Python can."""
     streams, stay = bed.intake.streams.values(), bed.stay
     fields: dict[str, Any] = {}
     if stay:
@@ -37,24 +42,23 @@ def view_of(bed: Bed, *, channels: bool = True) -> messages.Bed:
         fields |= {
             "latest": second_of(moment),
             "suppressed": "suppressed" in stay.watch.findings.lasting,
-            "quality": messages.SignalQuality(
-                eeg=None if eeg.state == "absent" else rounded(eeg.quality),
-                ecg=None if ecg.state == "absent" else rounded(ecg.quality),
-                faults=dict(stay.watch.faults.lasting),
-            ),
+            "quality": {
+                "eeg": None if eeg.state == "absent" else rounded(eeg.quality),
+                "ecg": None if ecg.state == "absent" else rounded(ecg.quality),
+                "faults": stay.watch.faults.lasting,
+            },
         }
-    return messages.Bed(
-        bed=bed.name,
-        state=state_of(bed),
-        simulated=bed.simulated,
-        paused_until=bed.paused_until,
-        streams=tuple(_stream_view(stream, channels) for stream in streams),
-        lsl=bed.lsl,
-        lag_s=round(bed.lane.lag_s, 3),
-        clocks_disagree=any(abs(one.clock_offset_s or 0) > CLOCKS_DISAGREE_S for one in streams),
-        settings=bed.settings,
-        **fields,
-    )
+    return fields | {
+        "bed": bed.name,
+        "state": state_of(bed),
+        "simulated": bed.simulated,
+        "paused_until": bed.paused_until,
+        "streams": [_stream_fields(stream, channels) for stream in streams],
+        "lsl": bed.lsl,
+        "lag_s": round(bed.lane.lag_s, 3),
+        "clocks_disagree": any(abs(one.clock_offset_s or 0) > CLOCKS_DISAGREE_S for one in streams),
+        "settings": bed.settings,
+    }
 
 
 def second_of(moment: Moment) -> dict[str, Any]:
@@ -74,20 +78,21 @@ def second_of(moment: Moment) -> dict[str, Any]:
     }
 
 
-def _stream_view(stream: Stream, channels: bool) -> messages.BedStream:
+def _stream_fields(stream: Stream, channels: bool) -> dict[str, Any]:
     layout, described, offset_s = stream.layout, stream.description, stream.clock_offset_s
-    pairs = zip(layout.inputs, described.channels, strict=True) if layout and described else ()
     state = "lost" if stream.lost or stream.connection is None else "live"
-    return messages.BedStream(
-        name=stream.record.name,
-        state="stopped" if stream.record.stopped else state,
-        rate_hz=layout.rate_hz if layout else None,
-        channels=tuple(
-            messages.BedChannel(label=read.label, unit=given.unit, kind=read.kind, used=read.used)
-            for read, given in (pairs if channels else ())
-        ),
-        warnings=(*(layout.warnings if layout else ()), *stream.notices.values()),
-        gaps=stream.gaps,
-        clock_steps=stream.clock_steps,
-        clock_offset_s=None if offset_s is None else round(offset_s, 2),
-    )
+    return {
+        "name": stream.record.name,
+        "state": "stopped" if stream.record.stopped else state,
+        "rate_hz": layout.rate_hz if layout else None,
+        "channels": [
+            {"label": read.label, "unit": given.unit, "kind": read.kind, "used": read.used}
+            for read, given in zip(layout.inputs, described.channels, strict=True)
+        ]
+        if channels and layout and described
+        else (),
+        "warnings": (*(layout.warnings if layout else ()), *stream.notices.values()),
+        "gaps": stream.gaps,
+        "clock_steps": stream.clock_steps,
+        "clock_offset_s": None if offset_s is None else round(offset_s, 2),
+    }

@@ -37,7 +37,7 @@ from ictal.streams import StreamDescription
 
 _log = logging.getLogger(__name__)
 
-TICK_S = 0.25
+TICK_S = 1 / 3
 MAX_NAME = 64
 _STALLED_S = 1.0
 """After the event loop itself has stalled this long, sockets are read before watchdogs bark."""
