@@ -33,14 +33,14 @@ class Sizes:
     """Each bed has a background by then. Until that, its gate is held open."""
     few_beds: tuple[int, ...] = (30, 100)
     many_beds: tuple[int, ...] = (350, 400, 450, 500, 600, 800)
-    lsl_beds: tuple[int, ...] = (64, 200)
+    lsl_beds: int = 64
     crowd_beds: int = 100
     file_s: int = 3600
     day_s: int = 86_400
     repeats: int = 3
 
 
-QUICK = Sizes(3, 2, 1, 10, (2,), (2,), (2,), 2, 60, 300, 1)
+QUICK = Sizes(3, 2, 1, 10, (2,), (2,), 2, 2, 60, 300, 1)
 """Shows only that the benchmark runs."""
 
 
@@ -105,15 +105,14 @@ class Bench:
 
     async def lsl(self) -> None:
         """The same beds over LSL, over WebSocket, and into mne-lsl."""
-        for beds in self._sizes.lsl_beds:
-            plan = self._plan(beds)
-            by_lsl = await _ward("LSL", replace(plan, lsl=True), first=True)
-            by_socket = await _ward("Awake", plan)
-            peer_ms = await peer.cpu_ms(plan.signals, plan.seconds)
-            print(
-                f"\nmne-lsl took {peer_ms:.2f} ms. Ictal took {by_socket.cpu_ms / peer_ms:.2f} of "
-                f"that over WebSocket, and {by_lsl.cpu_ms / peer_ms:.2f} over LSL.\n"
-            )
+        plan = self._plan(self._sizes.lsl_beds)
+        by_lsl = await _ward("LSL", replace(plan, lsl=True), first=True)
+        by_socket = await _ward("Awake", plan)
+        peer_ms = await peer.cpu_ms(plan.signals, plan.seconds)
+        print(
+            f"\nmne-lsl took {peer_ms:.2f} ms. Ictal took {by_socket.cpu_ms / peer_ms:.2f} of "
+            f"that over WebSocket, and {by_lsl.cpu_ms / peer_ms:.2f} over LSL."
+        )
 
     async def seizures(self) -> None:
         """The same seizure in one bed, and then in many at the same instant."""
