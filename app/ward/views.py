@@ -80,6 +80,7 @@ def second_of(moment: Moment) -> dict[str, Any]:
 
 def _stream_fields(stream: Stream, channels: bool) -> dict[str, Any]:
     layout, described, offset_s = stream.layout, stream.description, stream.clock_offset_s
+    pairs = zip(layout.inputs, described.channels, strict=True) if layout and described else ()
     state = "lost" if stream.lost or stream.connection is None else "live"
     return {
         "name": stream.record.name,
@@ -87,10 +88,8 @@ def _stream_fields(stream: Stream, channels: bool) -> dict[str, Any]:
         "rate_hz": layout.rate_hz if layout else None,
         "channels": [
             {"label": read.label, "unit": given.unit, "kind": read.kind, "used": read.used}
-            for read, given in zip(layout.inputs, described.channels, strict=True)
-        ]
-        if channels and layout and described
-        else (),
+            for read, given in (pairs if channels else ())
+        ],
         "warnings": (*(layout.warnings if layout else ()), *stream.notices.values()),
         "gaps": stream.gaps,
         "clock_steps": stream.clock_steps,
