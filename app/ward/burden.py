@@ -13,29 +13,23 @@ class Coverage:
     def __init__(self) -> None:
         self.first_s: int | None = None
         self._usable = bytearray(WINDOW_S)
-        self._usable_s = self._newest_s = 0
+        self._newest_s = 0
 
     def add(self, time_s: float, *, usable: bool) -> None:
         second = round(time_s)
         if self.first_s is None:
             self.first_s = self._newest_s = second - 1
         for skipped in range(max(self._newest_s, second - WINDOW_S) + 1, second):
-            self._set(skipped, usable=False)
+            self._usable[skipped % WINDOW_S] = False
         if second > self._newest_s - WINDOW_S:
-            self._set(second, usable=usable)
+            self._usable[second % WINDOW_S] = usable
         self._newest_s = max(self._newest_s, second)
 
     def usable_s(self, now_s: float) -> int:
         """Within the hour up to `now_s`."""
         expired = max(0, int(now_s) - self._newest_s)
-        if not expired:
-            return self._usable_s
         oldest = (self._newest_s + 1) % WINDOW_S
         return (self._usable[oldest:] + self._usable[:oldest]).count(1, expired)
-
-    def _set(self, second: int, *, usable: bool) -> None:
-        self._usable_s += usable - self._usable[second % WINDOW_S]
-        self._usable[second % WINDOW_S] = usable
 
 
 def measure(

@@ -30,8 +30,6 @@ class Background:
         shape = (derivations, len(LEVELS))
         self.usual: Floats = np.full(shape, np.nan, np.float32)
         self.high: Floats = np.full(shape, np.nan, np.float32)
-        self.coastlines: Floats = np.exp(self.usual[:, 0])
-        """The usual ones in µV, which the gate reads each second."""
         self.young: Bools = np.ones(derivations, np.bool_)
         self._entries = np.full((*shape, MEMORY_S // EVERY_S), np.nan, np.float32)
         self._count = 0
@@ -48,7 +46,6 @@ class Background:
         self._count += 1
         if self._count % _REFRESH_ENTRIES == 0 or self._count * EVERY_S <= 2 * READY_S:
             self.usual, self.high, counts = _quantiles(np.sort(self._entries), READY_S // EVERY_S)
-            self.coastlines = np.exp(self.usual[:, 0])
             self.young = counts * EVERY_S < SETTLED_S
 
     def hold(self) -> None:

@@ -70,7 +70,7 @@ class Observer:
             measured = levels(self.coastlines, power_spectrum(windows))
             measured[~usable] = np.nan
             self.background.offer(measured)
-        ratios = (self.coastlines / self.background.coastlines)[derivations]
+        ratios = (self.coastlines / np.exp(self.background.usual[:, 0]))[derivations]
         highest = float(np.fmax.reduce(ratios))
         self.ratio = None if math.isnan(highest) else highest
         forced = wake or math.isnan(ratios.sum())
