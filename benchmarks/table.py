@@ -1,5 +1,6 @@
 """A table of results, and its Markdown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -9,7 +10,7 @@ class Table:
     note: str
     """The method behind the figures."""
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
     def markdown(self) -> str:
         lines = [self.header, ("---",) * len(self.header), *self.rows]

@@ -51,3 +51,12 @@ def _compile(function: _Function, **options: Any) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder for the cache: compile at each start instead.
         return cast(_Function, numba.njit(**options)(function))
+
+
+@summing_kernel
+def mean_product(first: Floats, second: Floats) -> float:
+    """For use in other kernels. `second` is at least as long as `first`."""
+    total = 0.0
+    for at in range(len(first)):
+        total += np.float64(first[at]) * second[at]
+    return float(total / len(first))

@@ -19,6 +19,7 @@ class Course:
     _last_seen_s: float = 0.0
     _calm_s: int = 0
     _blind_s: float = 0.0
+    _lull: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         self._last_seen_s = self.last_active_s
@@ -34,10 +35,18 @@ class Course:
         if unseen_s > MAX_BLIND_S or self.has_lapsed(time_s - 1):
             return True
         if active:
+            if self._calm_s >= SEEN_TO_END_S:
+                self._lull = self.last_active_s, time_s
             self.last_active_s, self._calm_s, self._blind_s = time_s, 0, 0.0
         else:
             self._calm_s += 1
         return self._calm_s >= self.calm_needed_s
+
+    def lull_before(self, onset_s: float) -> float | None:
+        """When the episode was seen to stop, if it had stopped at about `onset_s`."""
+        if self._lull and self._lull[0] < onset_s <= self._lull[1]:
+            return self._lull[0]
+        return None
 
     def has_lapsed(self, time_s: float) -> bool:
         """Once the end was seen, the wait for a relapse runs out with or without signal."""

@@ -6,10 +6,25 @@ from typing import Literal
 
 from detectors.fusion import IGNORANCE, Mass
 
-ChannelFault = Literal["missing", "flat", "clipped", "noisy", "scale", "frozen"]
+ChannelFault = Literal[
+    "missing",
+    "flat",
+    "clipped",
+    "noisy",
+    "scale",
+    "frozen",
+    "common_wave",
+    "steady_rhythm",
+    "no_field",
+    "noise_only",
+]
 SignalState = Literal["absent", "warming_up", "monitoring", "degraded", "blind"]
-EndReason = Literal["resolved", "signal_ended"]
+EndReason = Literal["resolved", "signal_ended", "superseded"]
+EpisodeKind = Literal["seizure", "possible_seizure"]
 Modality = Literal["eeg", "ecg"]
+
+ENOUGH_USABLE = 0.5
+"""With a smaller share of the derivations, a focal seizure is more likely missed than seen."""
 
 Signature = tuple[float, ...]
 """What an event looked like, for fitting to a patient. Callers store it and hand it back."""
@@ -50,6 +65,14 @@ class CardiacFindings:
 
 
 @dataclass(frozen=True, slots=True)
+class NewOnset:
+    """A change within an open seizure that may be another seizure."""
+
+    onset_s: float
+    belief: float
+
+
+@dataclass(frozen=True, slots=True)
 class BrainState:
     """The EEG's view of the second that ends at `time_s`."""
 
@@ -68,12 +91,13 @@ class BrainState:
     """When the activity that is now suspect began."""
     channels: tuple[str, ...] = ()
     """The derivations that look most like a seizure, strongest first."""
-    opinions: Mapping[str, float] = field(default_factory=dict)
-    """Each analyzer's own view from 0 to 1. Empty while the gate is shut."""
+    possible_belief: float = 0.0
+    """That this looks like a seizure, while there is no background to compare it with."""
+    new_onset: NewOnset | None = None
     suppressed: bool = False
     """The EEG is alive but of very low energy."""
     errors: tuple[str, ...] = ()
-    """Analyzers that failed in this second, each with its cause."""
+    """Analyzers that failed since the second before, each with its cause."""
 
     @property
     def usable(self) -> bool:
@@ -87,6 +111,7 @@ class Evidence:
     eeg: Mass = IGNORANCE
     ecg: Mass = IGNORANCE
     opinions: Mapping[str, float] = field(default_factory=dict)
+    """Each analyzer's own view from 0 to 1."""
     cardiac: CardiacFindings | None = None
     band_energies: tuple[float, ...] = ()
     """Wavelet energies of the leading derivation, for the pattern library."""
@@ -110,6 +135,11 @@ class Episode:
     evidence: Evidence = field(default_factory=Evidence)
     end_s: float | None = None
     end_reason: EndReason | None = None
+    """`superseded` when the next episode takes its place."""
+    kind: EpisodeKind = "seizure"
+    """A `possible_seizure` is a doubtful rhythm without a background. It counts as no seizure."""
+    continues: bool = False
+    """It is a new onset, but the seizure before it had not stopped."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +152,7 @@ class Decision:
     eeg: BrainState
     ecg: HeartState
     seizing: bool
-    """An episode is open."""
+    """A seizure is open."""
     episodes: tuple[Episode, ...] = ()
     """Episodes that began, ended or gained evidence in this second."""
     calm: bool = False

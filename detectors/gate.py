@@ -34,4 +34,7 @@ class Gate:
         """Whether the gate is open, given the highest ratio of a coastline to its background."""
         if forced or ratio >= OPENING_RATIO:
             self._open_until_s = time_s + HOLD_S
+        return self.is_open(time_s)
+
+    def is_open(self, time_s: int) -> bool:
         return time_s <= self._open_until_s

@@ -21,11 +21,13 @@ def inside(times_s: Ints, *spans: Span) -> Bools:
     return found
 
 
-def excused(times_s: Ints | float, seizures: tuple[Span, ...]) -> Bools:
+def excused(
+    times_s: Ints | float, seizures: tuple[Span, ...], *, aftermath_s: float = AFTERMATH_S
+) -> Bools:
     """Whether an alarm at these times would be no false alarm."""
     found = np.zeros(np.shape(times_s), np.bool_)
     for onset_s, end_s in seizures:
-        found |= (times_s >= onset_s - EARLY_S) & (times_s <= end_s + AFTERMATH_S)
+        found |= (times_s >= onset_s - EARLY_S) & (times_s <= end_s + aftermath_s)
     return found
 
 

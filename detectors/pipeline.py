@@ -58,7 +58,7 @@ class Pipeline:
         if layout.derivations:
             self._eeg_stream = name
             if self.brain is None or self.brain.layout != layout:
-                self._judge.brain = Brain(layout, self.model.combiner)
+                self._judge.brain = Brain(layout, self.model.assessor(layout))
 
     def close(self, name: str) -> tuple[Episode, ...]:
         """The stream is gone, so another may take its place.
@@ -85,8 +85,9 @@ class Pipeline:
             heard = self._hear(name, layout, end_s, rows)
             ecg = self._heart_at(end_s)
             if name == self._eeg_stream and self.brain and _is_new(end_s, self.brain.trace.end_s):
-                wake = ecg.surge or self._judge.source == "eeg" or not self._gated
-                eeg = self.brain.step(end_s, rows, self.tuning, wake=wake, hold=self._judge.holds)
+                wake, episode = ecg.surge or not self._gated, self._judge.eeg_episode
+                hold = self._judge.holds
+                eeg = self.brain.step(end_s, rows, self.tuning, episode, wake=wake, hold=hold)
             elif heard and self._eeg_stream is None:
                 eeg = BrainState(end_s, "absent")
             else:

@@ -194,7 +194,8 @@ class SignalQuality(_Message):
     """From 0 to 1. Null without that signal."""
     ecg: float | None = None
     faults: dict[str, str] = {}
-    """By channel: `missing`, `flat`, `clipped`, `noisy`, `scale`, `frozen` or `out_of_step`."""
+    """By channel: `missing`, `flat`, `clipped`, `noisy`, `scale`, `frozen`, `common_wave`,
+    `steady_rhythm`, `no_field`, `noise_only` or `out_of_step`."""
 
 
 class Burden(_Message):

@@ -39,6 +39,21 @@ class ScoredEvent(_Model):
     source: str = "eeg"
     """`eeg`, or `ecg` when the heart alone raised it because no EEG was usable."""
     evidence: Evidence = Evidence()
+    superseded: bool = False
+    """It had not stopped when a new onset began the next event, and ends at that onset."""
+
+
+class Finding(_Model):
+    """Something that a reader should see, and that is no seizure."""
+
+    kind: str
+    """`possible_seizure`: it looks like one, but there was no background to compare it with. A
+    later release may add kinds."""
+    onset_s: float
+    end_s: float
+    detected_s: float | None = None
+    """When a live alert would have been raised."""
+    channels: tuple[str, ...] = ()
 
 
 class Timeline(_Model):
@@ -64,8 +79,12 @@ class ScoreResult(_Model):
     derivations: tuple[str, ...] = ()
     """The EEG traces that were analysed."""
     events: tuple[ScoredEvent, ...] = ()
+    """Seizures only."""
+    findings: tuple[Finding, ...] = ()
     timeline: Timeline = Timeline()
     warnings: tuple[str, ...] = ()
+    model: str | None = None
+    """The first 12 digits of the SHA-256 of the model's file."""
 
 
 class ScoreJob(_Model):

@@ -13,17 +13,17 @@ import numpy as np
 import app
 import detectors
 from app.evaluation.augmentation import augment
-from app.evaluation.corpus import CorpusError, Entry
+from app.evaluation.corpus import Entry, reading
 from app.recordings.reading import open_recording
 from app.recordings.recording import Recording, RecordingError
 from app.recordings.selection import select_streams, slices
 from detectors.labelling import Span
-from detectors.models.observations import Observation, observe
+from detectors.models.observations import Observation, Origin, observe
 
 _SOURCES = {
     Path(detectors.__file__).parent: (
-        "conditioning/*.py eeg/analyzers/*.py eeg/background.py eeg/features.py eeg/observer.py "
-        "eeg/rhythm.py eeg/spectrum.py gate.py labelling.py models/observations.py"
+        "conditioning/**/*.py eeg/analyzers/*.py eeg/background.py eeg/observer.py "
+        "eeg/features/*.py eeg/spectrum.py gate.py labelling.py models/observations.py"
     ),
     Path(app.__file__).parent: (
         "evaluation/augmentation.py evaluation/cache.py evaluation/excerpts.py recordings/edf*.py "
@@ -58,7 +58,7 @@ class FeatureCache:
         self._folder.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(f".{os.getpid()}.partial")
         try:
-            with zipfile.ZipFile(partial, "w") as archive:
+            with reading(entry), zipfile.ZipFile(partial, "w") as archive:
                 random = np.random.default_rng(int.from_bytes(content[:8]))
                 for number, observation in enumerate(self._compute(entry, random)):
                     arrays = {key: getattr(observation, key) for key in _PLAIN}
@@ -66,8 +66,6 @@ class FeatureCache:
                         with archive.open(f"{number}/{key}.npy", "w", force_zip64=True) as file:
                             np.save(file, array, allow_pickle=False)
             partial.replace(path)
-        except RecordingError as error:
-            raise CorpusError(f"{entry.path}: {error}") from error
         finally:
             partial.unlink(missing_ok=True)
 
@@ -82,13 +80,13 @@ class FeatureCache:
 
     def _compute(self, entry: Entry, random: np.random.Generator) -> Iterator[Observation]:
         recording = open_recording(entry.path)
-        original = self._observe(recording, entry.seizures, original=True)
+        original = self._observe(recording, entry.seizures, "whole")
         yield original
-        for copy in augment(recording, entry.seizures, original.recorded_s, random):
-            yield self._observe(copy.recording(), copy.seizures, original=False)
+        for origin, copy in augment(recording, entry.seizures, original.recorded_s, random):
+            yield self._observe(copy.recording(), copy.seizures, origin)
 
     def _observe(
-        self, recording: Recording, seizures: tuple[Span, ...], *, original: bool
+        self, recording: Recording, seizures: tuple[Span, ...], origin: Origin
     ) -> Observation:
         selection = select_streams(recording)
         eeg = selection.streams[-1]
@@ -99,7 +97,7 @@ class FeatureCache:
             for piece in slices(recording, selection)
             if piece.stream == eeg.stream.name
         )
-        return observe(eeg.layout, pieces, seizures, self._analyzers, original=original)
+        return observe(eeg.layout, pieces, seizures, self._analyzers, origin)
 
 
 @cache

@@ -4,10 +4,12 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from app.recordings.recording import RecordingError
 from detectors.labelling import Span
 
 _RECORDING = re.compile(r"(.+)_(eeg|ecg)\.(edf|bdf)", re.IGNORECASE)
@@ -25,6 +27,15 @@ class Entry:
     """One `sub-` name is one person in every folder."""
     dataset: str
     seizures: tuple[Span, ...]
+
+
+@contextmanager
+def reading(entry: Entry) -> Iterator[None]:
+    """Says which recording it is that cannot be read."""
+    try:
+        yield
+    except RecordingError as error:
+        raise CorpusError(f"{entry.path}: {error}") from error
 
 
 def find_entries(folders: Iterable[Path]) -> list[Entry]:

@@ -1,5 +1,6 @@
 """Stretches of labelled signal in memory, and the ways in which another ward's might differ."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,6 +11,7 @@ from scipy import signal
 from app.recordings.recording import Piece, Recording, Stream
 from app.recordings.selection import select_streams, slices
 from detectors.arrays import Floats
+from detectors.conditioning.labels import is_photic
 from detectors.conditioning.layout import Channel
 from detectors.labelling import Span
 
@@ -24,7 +26,9 @@ class Excerpt:
     seizures: tuple[Span, ...]
 
     def recording(self) -> Recording:
-        channels = tuple(Channel(label, "uV", "eeg") for label in self.labels)
+        channels = tuple(
+            Channel(one, "uV", None if is_photic(one) else "eeg") for one in self.labels
+        )
         pieces = [Piece("eeg", start_s, samples) for start_s, samples in self.runs]
         duration_s = pieces[-1].start_s + len(pieces[-1].samples) / self.rate_hz
         return Recording((Stream("eeg", self.rate_hz, channels),), duration_s, lambda: iter(pieces))
@@ -41,6 +45,17 @@ class Excerpt:
                 if last > first:
                     runs.append((start_s + first / self.rate_hz, samples[first:last]))
         return replace(self, runs=tuple(runs))
+
+    def after(self, background: "Excerpt", *, at_least_s: float) -> "Excerpt":
+        """With the first run of `background` repeated before it, and a gap after each."""
+        samples = background.runs[0][1]
+        step_s = math.ceil(len(samples) / self.rate_hz) + 1
+        count = math.ceil(at_least_s / (step_s - 4))
+        shift_s = count * step_s - self.runs[0][0]
+        runs = [(float(at * step_s), samples) for at in range(count)]
+        runs += [(start_s + shift_s, own) for start_s, own in self.runs]
+        seizures = tuple((onset_s + shift_s, end_s + shift_s) for onset_s, end_s in self.seizures)
+        return replace(self, runs=tuple(runs), seizures=seizures)
 
     def map(self, change: Callable[[Floats, Floats], Floats]) -> "Excerpt":
         """Replace each run by `change(samples, times_s)`. The times are a column."""
@@ -73,6 +88,17 @@ class Excerpt:
         """Through a recorder's first-order `lowpass` or `highpass`."""
         sections = signal.butter(1, cutoff_hz, kind, fs=self.rate_hz, output="sos")
         return self.map(lambda samples, _: signal.sosfilt(sections, samples - samples[0], axis=0))
+
+    def centred(self) -> "Excerpt":
+        """Without each run's offset."""
+        return self.gained(1.0)
+
+    def weakened(self, band_hz: tuple[float, float], kept: float) -> "Excerpt":
+        """With the amplitude in a band multiplied by `kept`."""
+        sections = signal.butter(3, band_hz, "bandpass", fs=self.rate_hz, output="sos")
+        return self.centred().map(
+            lambda x, _: x - (1 - kept) * signal.sosfiltfilt(sections, x, axis=0, padlen=0)
+        )
 
     def with_mains(self, mains_hz: float, amplitude_uv: float) -> "Excerpt":
         """At another strength in each channel, so that a bipolar montage doesn't cancel it."""

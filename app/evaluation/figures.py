@@ -46,9 +46,11 @@ class Figures:
     median_delay_s: Estimate | None
     seizure_free_h: float
     usable_share: float
-    """Of all recorded time. While the detector is blind it raises no false alarm either."""
+    """Of all recorded time and derivations. A blind detector raises no false alarm either."""
     false_alarms: int
     false_alarms_per_24h: Estimate | None
+    false_possible_seizures: int
+    """Alerts of the lower grade where there was no seizure."""
     full_montage_h: float
     full_montage_false_alarms: int
     gate_recall: float | None
@@ -89,6 +91,7 @@ def summarise(outcomes: Sequence[Outcome]) -> Figures:
         / max(1, sum(len(one.times_s) for one in outcomes)),
         false_alarms=int(alarms.sum()),
         false_alarms_per_24h=_ratio(alarms, days, _poisson),
+        false_possible_seizures=sum(one.false_possible_seizures for one in outcomes),
         full_montage_h=sum(int(one.calm.sum()) for one in full) / 3600,
         full_montage_false_alarms=sum(one.false_alarms for one in full),
         gate_recall=_share(opened, seizures.sum()),

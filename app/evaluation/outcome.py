@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from app.evaluation.corpus import CorpusError, Entry
+from app.evaluation.corpus import Entry, reading
 from app.recordings.reading import open_recording
-from app.recordings.recording import Recording, RecordingError
+from app.recordings.recording import Recording
 from app.scoring.feed import feed
 from detectors.arrays import Bools, Floats, Ints
 from detectors.findings import Episode
@@ -32,6 +32,8 @@ class Outcome:
     threshold: float
     usable_share: float
     episodes: tuple[Episode, ...]
+    """Seizures only."""
+    possible_seizures: tuple[Episode, ...]
     times_s: Ints
     beliefs: Floats
     gate_open: Bools
@@ -49,6 +51,11 @@ class Outcome:
             for one in self.false_episodes()
         )
 
+    @property
+    def false_possible_seizures(self) -> int:
+        seizures = self.entry.seizures
+        return sum(not excused(one.detected_s, seizures) for one in self.possible_seizures)
+
     def false_episodes(self) -> Iterator[Episode]:
         return (one for one in self.episodes if not excused(one.detected_s, self.entry.seizures))
 
@@ -59,10 +66,8 @@ class Outcome:
 
 
 def run_entry(entry: Entry, pipeline: Pipeline) -> Outcome:
-    try:
+    with reading(entry):
         return run(entry, open_recording(entry.path), pipeline)
-    except RecordingError as error:
-        raise CorpusError(f"{entry.path}: {error}") from error
 
 
 def run(entry: Entry, recording: Recording, pipeline: Pipeline) -> Outcome:
@@ -70,19 +75,20 @@ def run(entry: Entry, recording: Recording, pipeline: Pipeline) -> Outcome:
     seconds = []
     for decision in feed(recording, pipeline):
         belief = max(decision.fused.belief, decision.eeg.mass.belief)
-        seconds.append(
-            (decision.time_s, belief, decision.eeg.gate_open, decision.fused != IGNORANCE)
-        )
+        known = decision.fused != IGNORANCE
+        usable = known if decision.eeg.state == "absent" else decision.eeg.quality
+        seconds.append((decision.time_s, belief, decision.eeg.gate_open, usable))
         episodes |= {one.number: one for one in decision.episodes}
     episodes |= {one.number: one for one in pipeline.finish()}
-    times_s, beliefs, gate_open, usable = np.array(seconds).reshape(-1, 4).T
+    times_s, beliefs, gate_open, shares = np.array(seconds).reshape(-1, 4).T
     return Outcome(
         entry,
         recording.duration_s,
         len(pipeline.brain.trace.labels) if pipeline.brain else 0,
         pipeline.model.thresholds[pipeline.tuning.sensitivity],
-        float(usable.sum() / max(1, len(usable))),
-        tuple(episodes.values()),
+        float(shares.sum() / max(1, len(shares))),
+        tuple(one for one in episodes.values() if one.kind == "seizure"),
+        tuple(one for one in episodes.values() if one.kind == "possible_seizure"),
         times_s.astype(np.int32),
         beliefs.astype(np.float32),
         gate_open.astype(np.bool_),

@@ -1,7 +1,7 @@
 """An evaluation's figures, as data and as tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from rich import box
 from rich.console import Group
@@ -10,6 +10,7 @@ from rich.text import Text
 
 from app.evaluation.figures import Estimate, Figures, group, summarise
 from app.evaluation.outcome import Outcome
+from app.evaluation.segments import Segment, SegmentFigures, summarise_segments
 
 SHORT_OF_A_DAY = (
     "Under 24 h of the seizure-free signal has a full montage, so the false-alarm rate on whole "
@@ -35,9 +36,13 @@ class Report:
     people: Mapping[str, Figures]
     recordings: list[RecordingResult]
     warnings: list[str]
+    segments: Mapping[str, SegmentFigures] | None = None
+    """For `all` and for each set, if each piece was also scored alone."""
 
 
-def make_report(outcomes: Sequence[Outcome], *, cross_validated: bool) -> Report:
+def make_report(
+    outcomes: Sequence[Outcome], segments: Sequence[Segment] = (), *, cross_validated: bool
+) -> Report:
     overall = summarise(outcomes)
     sets = group(outcomes, lambda one: one.entry.dataset)
     people = group(outcomes, lambda one: one.entry.person)
@@ -66,14 +71,21 @@ def make_report(outcomes: Sequence[Outcome], *, cross_validated: bool) -> Report
             for one in outcomes
         ],
         warnings,
+        _by_set(segments) if segments else None,
     )
+
+
+def _by_set(segments: Sequence[Segment]) -> dict[str, SegmentFigures]:
+    names = sorted({one.entry.dataset for one in segments})
+    sets = {name: [one for one in segments if one.entry.dataset == name] for name in names}
+    return {name: summarise_segments(own) for name, own in [("all", segments), *sets.items()]}
 
 
 def tables(report: Report) -> Group:
     rows = [("all", report.overall), *report.sets.items(), *report.people.items()]
     breaks = {0, len(report.sets)}
     strict = _table("Strict scoring, with 95% intervals", "Found", "Sensitivity %", "Delay s")
-    for title in ("Calm h", "Usable %", "False", "False per 24 h"):
+    for title in ("Calm h", "Usable %", "False", "False per 24 h", "False possible"):
         strict.add_column(title, justify="right")
     beside = _table(
         "The gate, full montages, and SzCORE's scoring",
@@ -90,6 +102,7 @@ def tables(report: Report) -> Group:
             _number(one.usable_share, 100),
             str(one.false_alarms),
             interval(one.false_alarms_per_24h, digits=1),
+            str(one.false_possible_seizures),
             end_section=at in breaks,
         )
         shares = (one.szcore.sensitivity, one.szcore.precision, one.szcore.f1)
@@ -102,7 +115,18 @@ def tables(report: Report) -> Group:
             _number(one.szcore.false_alarms_per_24h),
             end_section=at in breaks,
         )
-    return Group(strict, beside)
+    return Group(strict, beside, *([_segment_table(report.segments)] if report.segments else []))
+
+
+def _segment_table(sets: Mapping[str, SegmentFigures]) -> Table:
+    table = _table(
+        "Each piece scored alone",
+        *("With a seizure", "Called seizure", "Called possible"),
+        *("Calm", "Called seizure", "Called possible"),
+    )
+    for name, one in sets.items():
+        table.add_row(Text(name), *map(str, astuple(one.with_seizure) + astuple(one.calm)))
+    return table
 
 
 def interval(estimate: Estimate | None, scale: float = 1, *, digits: int) -> str:

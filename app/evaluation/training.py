@@ -1,7 +1,7 @@
-"""From a corpus to a model, or to one model per fold."""
+"""From a corpus to a model, or to models that never saw the recordings they are tested on."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from rich.progress import Progress
 from app.evaluation.cache import FeatureCache, default_folder
 from app.evaluation.corpus import CorpusError, Entry
 from detectors.models.calibration import calibrate
-from detectors.models.fitting import GROUPS, Fitted, Person, deal, fit
+from detectors.models.fitting import GROUPS, FitError, Fitted, Person, deal, fit
 from detectors.models.model import Model
 from detectors.models.observations import Observation
 
@@ -21,9 +21,13 @@ FOLDS = 5
 
 @dataclass(frozen=True, slots=True)
 class Fold:
-    tested: tuple[str, ...]
-    """The people who were left out of all fitting."""
-    fitted: Fitted
+    name: str
+    tested: tuple[Entry, ...]
+    """Their people are left out of all fitting, with whatever else was recorded of them."""
+
+    @property
+    def people(self) -> set[str]:
+        return {entry.person for entry in self.tested}
 
 
 class Trainer:
@@ -35,6 +39,7 @@ class Trainer:
         progress: Progress,
     ) -> None:
         """Computes the features that the cache lacks."""
+        self._entries = entries
         self._analyzers = analyzers
         self._progress = progress
         self._cache = FeatureCache(cache or default_folder(), analyzers)
@@ -44,24 +49,42 @@ class Trainer:
             by_person[entry.person].append(entry)
         self._people = {name: self._person(own) for name, own in by_person.items()}
 
-    def fit(self) -> Fitted:
-        return self._fit(self._people, "Fitting")
+    def fit(self, without: Collection[str] = (), seed: int = 0) -> Fitted:
+        """On everyone but the people named."""
+        people = {name: one for name, one in self._people.items() if name not in without}
+        task = self._progress.add_task("Fitting", total=GROUPS)
+        fitted = fit(people, self._analyzers, partial(self._progress.advance, task), seed)
+        self._progress.update(task, completed=GROUPS)
+        return fitted
 
-    def folds(self) -> Iterator[Fold]:
+    def person_folds(self) -> list[Fold]:
         patients = sum(one.seizures > 0 for one in self._people.values())
         if patients < 3:
             raise CorpusError(
                 f"cross-validation needs seizures of at least 3 people, and has {patients}"
             )
-        for number, tested in enumerate(deal(self._people, min(FOLDS, patients)), 1):
-            others = {name: one for name, one in self._people.items() if name not in tested}
-            yield Fold(tuple(tested), self._fit(others, f"Fitting fold {number}"))
+        return [
+            Fold(f"fold {number}", tuple(one for one in self._entries if one.person in names))
+            for number, names in enumerate(deal(self._people, min(FOLDS, patients)), 1)
+        ]
 
-    def _fit(self, people: Mapping[str, Person], description: str) -> Fitted:
-        task = self._progress.add_task(description, total=GROUPS)
-        fitted = fit(people, self._analyzers, partial(self._progress.advance, task))
-        self._progress.update(task, completed=GROUPS)
-        return fitted
+    def set_folds(self) -> list[Fold]:
+        """One for each data set, so that its recorder is as new to the model as its people."""
+        names = sorted({entry.dataset for entry in self._entries})
+        return [
+            Fold(f"the set {name}", tuple(one for one in self._entries if one.dataset == name))
+            for name in names
+        ]
+
+    def unseen_models(self, folds: Sequence[Fold], seed: int = 0) -> dict[Entry, Model]:
+        """For each tested recording, the model of its fold."""
+        models: dict[Entry, Model] = {}
+        for fold in folds:
+            try:
+                models |= dict.fromkeys(fold.tested, calibrate(self.fit(fold.people, seed), {}))
+            except FitError as error:
+                raise FitError(f"without {fold.name}, {error}") from error
+        return models
 
     def _person(self, entries: list[Entry]) -> Person:
         def observations() -> Iterator[Observation]:
@@ -69,14 +92,6 @@ class Trainer:
                 yield from self._cache.read(entry)
 
         return Person(entries[0].dataset, sum(len(one.seizures) for one in entries), observations)
-
-
-def fold_models(folds: Iterable[Fold], **options: Any) -> dict[str, Model]:
-    """For each person, the model that never saw them. The options are `calibrate`'s."""
-    models: dict[str, Model] = {}
-    for fold in folds:
-        models |= dict.fromkeys(fold.tested, calibrate(fold.fitted, {}, **options))
-    return models
 
 
 def describe(entries: Sequence[Entry]) -> dict[str, Any]:

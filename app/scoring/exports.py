@@ -55,6 +55,10 @@ def _annotations(result: ScoreResult) -> bytes:
         annotations.append(Annotation(event.onset_s, event.end_s - event.onset_s, "seizure"))
         detail = f"detected, belief {event.belief:.2f}: {', '.join(event.channels) or event.source}"
         annotations.append(Annotation(event.detected_s, None, detail))
+    annotations += [
+        Annotation(one.onset_s, one.end_s - one.onset_s, one.kind.replace("_", " "))
+        for one in result.findings
+    ]
     return write_annotations(started_at=result.started_at, annotations=annotations)
 
 

@@ -41,6 +41,9 @@ def plot_png(result: ScoreResult) -> bytes:
         span = (event.onset_s / unit_s, event.end_s / unit_s)
         top.axvspan(*span, color="#d55e00", alpha=0.2, label=None if at else "event")
         top.axvline(event.detected_s / unit_s, color="#d55e00", label=None if at else "alarm")
+    for at, finding in enumerate(result.findings):
+        span = (finding.onset_s / unit_s, finding.end_s / unit_s)
+        top.axvspan(*span, color="#e6c300", alpha=0.25, label=None if at else "possible seizure")
     top.set(ylim=(-0.09, 1.03), xlim=(0, result.duration_s / unit_s), ylabel="Belief")
     top.set_title(
         f"Verdict: {result.verdict.replace('_', ' ')}    Events: {len(result.events)}    "
@@ -51,7 +54,7 @@ def plot_png(result: ScoreResult) -> bytes:
         bottom.plot(times, heart_bpm, color="#333333", lw=1)
         bottom.set_ylabel("Heart rate (bpm)")
     bottom.set_xlabel(f"Time ({unit})")
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
+    figure.legend(loc="outside lower center", ncols=7, frameon=False)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=120)
     return picture.getvalue()

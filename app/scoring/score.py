@@ -18,7 +18,7 @@ from detectors.fusion import Mass
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
 from ictal.messages import Cardiac, Evidence, Masses
-from ictal.scores import ScoredChannel, ScoredEvent, ScoreResult
+from ictal.scores import Finding, ScoredChannel, ScoredEvent, ScoreResult
 
 _PARSING_SHARE = 0.5
 """Of the progress, for formats that are parsed before they are analysed."""
@@ -81,14 +81,14 @@ def score_recording(
         samples[piece.stream] += len(piece.samples)
         progress(min(1.0, piece.start_s / recording.duration_s))
         if clips:
-            clips.save_due(episodes.values(), piece.start_s)
+            clips.save_due(_seizures(episodes), piece.start_s)
 
     for decision in feed(recording, pipeline, selection, before=before):
         tally.add(decision)
         episodes.update((episode.number, episode) for episode in decision.episodes)
     episodes.update((episode.number, episode) for episode in pipeline.finish())
     if clips:
-        clips.save_due(episodes.values(), math.inf)
+        clips.save_due(_seizures(episodes), math.inf)
 
     lead = selection.streams[-1]
     recorded_s = samples[lead.stream.name] / lead.stream.rate_hz
@@ -96,17 +96,45 @@ def score_recording(
     if (gaps_s := recording.duration_s - recorded_s) >= 1:
         warnings.append(f"gaps take {gaps_s:.6g} s of the recording; nothing is known about them")
     warnings += tally.warnings(recorded_s, has_eeg=bool(lead.layout.derivations))
+    events = tuple(_event(episode, recording.duration_s) for episode in _seizures(episodes))
+    findings = tuple(
+        _finding(one, recording.duration_s)
+        for one in episodes.values()
+        if one.kind == "possible_seizure" and one.end_reason != "superseded"
+    )
+    warnings += [
+        f"a possible seizure from {one.onset_s:.0f} s to {one.end_s:.0f} s; it looks like one, but "
+        "no background before it shows whether this is the patient's usual EEG"
+        for one in findings
+    ]
+    without_events = "undetermined" if findings else tally.verdict_without_events(recorded_s)
     return ScoreResult(
-        verdict="seizure" if episodes else tally.verdict_without_events(recorded_s),
+        verdict="seizure" if events else without_events,
         duration_s=round(recording.duration_s, 6),
         analysed_s=min(tally.usable_s, round(recorded_s, 6)),
         recorded_s=round(recorded_s, 6),
         started_at=recording.started_at,
         channels=tuple(map(_channel, selection.channels)),
         derivations=tuple(one.label for one in lead.layout.derivations),
-        events=tuple(_event(episode, recording.duration_s) for episode in episodes.values()),
+        events=events,
+        findings=findings,
         timeline=tally.timeline,
         warnings=tuple(warnings),
+        model=model.digest,
+    )
+
+
+def _seizures(episodes: dict[int, Episode]) -> list[Episode]:
+    return [one for one in episodes.values() if one.kind == "seizure"]
+
+
+def _finding(episode: Episode, duration_s: float) -> Finding:
+    return Finding(
+        kind=episode.kind,
+        onset_s=max(0.0, episode.onset_s),
+        end_s=duration_s if episode.end_s is None else episode.end_s,
+        detected_s=episode.detected_s,
+        channels=episode.channels,
     )
 
 
@@ -118,12 +146,13 @@ def _channel(channel: Understood) -> ScoredChannel:
 
 
 def _event(episode: Episode, duration_s: float) -> ScoredEvent:
-    evidence = episode.evidence
+    evidence, reason = episode.evidence, episode.end_reason or "signal_ended"
     return ScoredEvent(
         onset_s=max(0.0, episode.onset_s),
         detected_s=episode.detected_s,
         end_s=duration_s if episode.end_s is None else episode.end_s,
-        end_reason=episode.end_reason or "signal_ended",
+        end_reason="resolved" if reason == "superseded" else reason,
+        superseded=reason == "superseded",
         belief=round(episode.belief, 4),
         plausibility=round(episode.plausibility, 4),
         channels=episode.channels,

@@ -3,7 +3,7 @@
 import textwrap
 from collections import defaultdict
 
-from ictal.scores import ScoredEvent, ScoreResult
+from ictal.scores import Finding, ScoredEvent, ScoreResult
 
 _WIDTH = 100
 _COLUMNS = "{:>10} {:>10} {:>10}  {:<12} {:>6}  {}"
@@ -28,10 +28,18 @@ def summary(result: ScoreResult) -> str:
     if result.events:
         heads = ("Onset s", "Detected s", "End s", "Ending", "Belief", "Channels")
         lines += ["", _COLUMNS.format(*heads), *map(_row, result.events)]
+    if result.findings:
+        lines += ["", *map(_finding, result.findings)]
     return "\n".join(lines) + "\n"
+
+
+def _finding(finding: Finding) -> str:
+    what, where = finding.kind.replace("_", " ").capitalize(), ", ".join(finding.channels)
+    return f"{what} from {finding.onset_s:.1f} s to {finding.end_s:.1f} s: {where}"
 
 
 def _row(event: ScoredEvent) -> str:
     times = (f"{time_s:.1f}" for time_s in (event.onset_s, event.detected_s, event.end_s))
     where = ", ".join(event.channels) if event.source == "eeg" else "ECG alone"
-    return _COLUMNS.format(*times, event.end_reason.replace("_", " "), f"{event.belief:.2f}", where)
+    ending = "new onset" if event.superseded else event.end_reason.replace("_", " ")
+    return _COLUMNS.format(*times, ending, f"{event.belief:.2f}", where)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Literal
 
-from detectors.findings import ChannelFault, Decision
+from detectors.findings import ENOUGH_USABLE, ChannelFault, Decision
 from detectors.fusion import IGNORANCE
 from ictal.scores import Timeline
 
@@ -20,9 +20,13 @@ _MAX_LISTED = 12
 _FAULTS: dict[ChannelFault, str] = {
     "missing": "samples are missing",
     "flat": "flat signal, as from a loose electrode or an unused input",
-    "clipped": "clipped signal, as from a saturated amplifier",
+    "clipped": "clipped signal, as from a saturated amplifier or a square calibration signal",
     "frozen": "the same samples repeat, as from a hung amplifier or a test signal",
     "noisy": "heavy noise or movement",
+    "common_wave": "one wave on every electrode, as from a loose reference or calibration",
+    "steady_rhythm": "a rhythm too steady for a brain's, as from a machine or flashes, taken out",
+    "no_field": "a wave that no neighbouring electrode sees, as from a loose electrode",
+    "noise_only": "nothing but the amplifier's noise, as from an unplugged headbox",
     "scale": "implausible scale, so the unit is probably wrong (set the right one: V, mV or uV)",
 }
 
@@ -45,7 +49,7 @@ class Tally:
         )
         timeline.gate_open.append(None if eeg.state == "absent" else bool(eeg.gate_open))
         timeline.heart_rate_bpm.append(ecg.rate_bpm and round(float(ecg.rate_bpm), 1))
-        self.usable_s += eeg.usable
+        self.usable_s += eeg.quality >= ENOUGH_USABLE
         self._suppressed_s += bool(eeg.suppressed)
         for label, fault in eeg.faults.items():
             self._faults[fault, label] += 1

@@ -18,7 +18,7 @@ from typing import Any
 from app.store.alerts import StoredAlert
 from ictal.messages import Priority, Review
 
-LATCHING = frozenset({"seizure", "prolonged_seizure", "possible_status"})
+LATCHING = frozenset({"seizure", "possible_seizure", "prolonged_seizure", "possible_status"})
 
 
 def raise_alert(
@@ -92,7 +92,10 @@ def advance(alert: StoredAlert, now: datetime, escalate_after_s: float) -> Store
 
 
 def _unanswered(alert: StoredAlert) -> bool:
-    return alert.acknowledged_at is None and (alert.ended_at is None or alert.kind in LATCHING)
+    # A possible seizure that became a seizure goes on sounding as that.
+    upgraded = alert.kind == "possible_seizure" and alert.end_reason == "superseded"
+    latches = alert.kind in LATCHING and not upgraded
+    return alert.acknowledged_at is None and (alert.ended_at is None or latches)
 
 
 def _derive(alert: StoredAlert) -> StoredAlert:

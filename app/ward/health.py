@@ -22,6 +22,10 @@ _FAULTS = {
     "scale": "implausible scale (check the unit)",
     "missing": "no values",
     "frozen": "repeats itself (check the amplifier)",
+    "common_wave": "same wave as the others (check the reference)",
+    "steady_rhythm": "a rhythm too steady for a brain (check machines nearby)",
+    "no_field": "a wave that its neighbours lack (check the electrode)",
+    "noise_only": "amplifier noise only (check the headbox)",
     "out_of_step": "out of step with the EEG (check its clock)",
 }
 

@@ -11,6 +11,7 @@ from app.store.clips import Clip
 from app.ward import alarms, burden
 from app.ward.board import Board
 from app.ward.evidence import details_of
+from app.ward.possible_seizures import PossibleSeizures
 from app.ward.recorder import AFTER_S, BEFORE_S, Key
 from app.ward.settings import WardSettings
 from app.ward.watch import Moment
@@ -41,6 +42,8 @@ class _Seizure:
     calm_s: int = 0
     continued: bool = False
     """It began under an earlier pipeline, whose clip and stronger evidence are kept."""
+    follows: "_Seizure | None" = None
+    """The seizure that had not stopped when this one began."""
     leaps: tuple[tuple[float, float], ...] = ()
     """(from_s, size_s) of gaps that may be steps of the clock, and so do not count."""
 
@@ -48,6 +51,12 @@ class _Seizure:
         return self.onset_s + sum(
             size_s for from_s, size_s in self.leaps if from_s + size_s <= until_s
         )
+
+    def seizing_since_s(self, until_s: float) -> float:
+        """A new onset does not set back the time for which the patient has been seizing."""
+        if self.follows and not self.follows.rejected:
+            return self.follows.seizing_since_s(until_s)
+        return self.counted_from_s(until_s)
 
     def span_s(self, now_s: float) -> tuple[float, float]:
         end_s = now_s if self.end_s is None else self.end_s
@@ -91,6 +100,7 @@ class Seizures:
         self._settings = settings
         self._identity = identity
         self._save_clip = save_clip
+        self._possible = PossibleSeizures(board, identity)
         self._moment: Moment | None = None
         self._started_at = time.monotonic()
         self._by_number: dict[int, _Seizure] = {}
@@ -147,6 +157,7 @@ class Seizures:
             for seizure in self._all:
                 seizure.move_by(shift_s)
             self._place_in_replay(moment)
+            self._possible.end_unknown()
         self._moment = moment
         for episode in moment.decision.episodes:
             self._take(episode, moment)
@@ -175,10 +186,12 @@ class Seizures:
                 self._take(episode, self._moment)
         if stopped:
             self.stop("signal_ended")
+            self._possible.end_unknown()
 
     def restarted(self) -> None:
         """The pipeline was replaced, and numbers its episodes anew."""
         self._by_number.clear()
+        self._possible.start_over()
         for seizure in self._ongoing():
             seizure.episode, seizure.continued = None, True
 
@@ -189,6 +202,8 @@ class Seizures:
     def clip(self, key: Key, clip: Clip) -> None:
         if isinstance(key, str):
             self._save_clip(key, clip)
+        elif alert_id := self._possible.alert_ids.get(key):
+            self._save_clip(alert_id, clip)
         elif (seizure := self._by_number.get(key)) and (
             not seizure.continued or self._shows_the_start(seizure, clip)
         ):
@@ -219,7 +234,7 @@ class Seizures:
         for seizure in self._ongoing():
             if seizure.seen_to_stop:
                 continue
-            lasted_s = now_s - seizure.counted_from_s(now_s)
+            lasted_s = now_s - seizure.seizing_since_s(now_s)
             if lasted_s >= settings.prolonged_s:
                 message = f"The seizure has lasted {_spoken(settings.prolonged_s)}"
                 self._raise_once("prolonged_seizure", message, seizure, now_s)
@@ -237,6 +252,11 @@ class Seizures:
         return [one for one in self._all if one.end_s is None]
 
     def _take(self, episode: Episode, moment: Moment) -> None:
+        if episode.kind == "possible_seizure":
+            # After a restart, the doubtful rhythm may be a seizure whose alarm is still open.
+            if episode.number in self._possible.alert_ids or not self.seizing:
+                self._possible.take(episode, moment)
+            return
         seizure = self._by_number.get(episode.number)
         if seizure is None:
             seizure = self._by_number[episode.number] = self._begin(episode, moment)
@@ -280,6 +300,7 @@ class Seizures:
         )
         self._board.add(alert)
         seizure = _Seizure(alert.id, episode.source, episode.onset_s)
+        seizure.follows = self._by_number.get(episode.number - 1) if episode.continues else None
         self._all.append(seizure)
         return seizure
 

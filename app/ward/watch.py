@@ -17,7 +17,7 @@ from app.ward.recorder import Key, Recorder
 from detectors.arrays import Floats
 from detectors.conditioning.layout import Layout
 from detectors.conditioning.ring import RingBuffer
-from detectors.findings import Decision, Episode, Evidence
+from detectors.findings import ENOUGH_USABLE, Decision, Episode, Evidence
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
 
@@ -29,8 +29,6 @@ _FAILURES_BEFORE_RESTART = 3
 """One failure may be one odd second. More say that the pipeline's state is broken."""
 _SKIPPED_S = 2
 """Of a gap, this much counts as blind: enough for gaps to add up, too little for one to alarm."""
-_ENOUGH_USABLE = 0.5
-"""With a smaller share of the derivations, a focal seizure is more likely missed than seen."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,7 +129,7 @@ class Watch:
     def close(self, name: str) -> None:
         if self._layouts.pop(name, None) is not None:
             if episodes := self._pipeline.close(name):
-                self._record(episodes, 0.0)
+                self._record(episodes)
                 self._post(self._listener.finished, episodes, False)
             if self._dismissed_until_s is not None:
                 self.finish()
@@ -156,7 +154,7 @@ class Watch:
         """End the open episodes. `stopped` says that monitoring stops by plan."""
         self._dismissed_until_s = None
         episodes = self._pipeline.finish()
-        self._record(episodes, 0.0)
+        self._record(episodes)
         self._post(self._listener.finished, episodes, stopped)
         self.save_clips()
 
@@ -202,11 +200,12 @@ class Watch:
         self._assess(decision)
         self.latest = moment
         self.recent.append(moment)
-        self._record(decision.episodes, moment.offset_s)
+        self._record(decision.episodes)
         if self._recorder and not (hurried and decision.episodes):  # The next second catches up.
             self._gather(moment)
         if (until_s := self._dismissed_until_s) is not None:
-            if not decision.seizing:
+            new_onset = any(one.detected_s == decision.time_s for one in decision.episodes)
+            if new_onset or not decision.seizing:
                 self._dismissed_until_s = None
             elif decision.time_s >= until_s or not decision.eeg.usable:
                 self.finish()
@@ -237,7 +236,7 @@ class Watch:
         if eeg.state == "absent":
             blind = mostly = ecg.state == "blind"
         else:
-            blind, mostly = not eeg.usable, eeg.quality < _ENOUGH_USABLE
+            blind, mostly = not eeg.usable, eeg.quality < ENOUGH_USABLE
         self.breaks.update(usable=not blind)
         findings = (("blind", blind), ("mostly_blind", mostly), ("suppressed", eeg.suppressed))
         was_blind = "mostly_blind" in self.findings.lasting
@@ -251,7 +250,7 @@ class Watch:
         layouts = self._layouts.values()
         return next((one.inputs[one.ecg].label for one in layouts if one.ecg is not None), None)
 
-    def _record(self, episodes: Sequence[Episode], offset_s: float) -> None:
+    def _record(self, episodes: Sequence[Episode]) -> None:
         for episode in episodes:
             if episode.number not in self._episodes:
                 self._episodes.add(episode.number)
@@ -259,7 +258,7 @@ class Watch:
                     episode.number,
                     episode.onset_s,
                     earliest_s=self._earliest_s(),
-                    offset_s=offset_s,
+                    offset_s=self.latest.offset_s if self.latest else 0.0,
                 )
             if episode.end_s is not None:
                 self._episodes.discard(episode.number)

@@ -14,19 +14,17 @@ from benchmarks.capacity.signals import LABELS, RATE_HZ, Signal
 from detectors.conditioning.eeg import ConditionedEeg
 from detectors.conditioning.layout import Channel, understand
 from detectors.ecg.heart import Heart
-from detectors.eeg.brain import Brain
-from detectors.eeg.combiner import Forests
-from detectors.eeg.features import Describer
+from detectors.eeg.features.describer import Describer
+from detectors.eeg.forest import Forest
 from detectors.judge import Judge
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
 
 _STAGES: dict[str, Callable[..., Any]] = {
-    "EEG filters, quality and rings": ConditionedEeg.step,
+    "EEG filters, quality, artefacts and rings": ConditionedEeg.step,
     "ECG": Heart.step,
     "Features, behind the gate": Describer.describe,
-    "The four analyzers, behind the gate": Brain._consult,
-    "Forests, behind the gate": Forests.score,
+    "Forests, behind the gate": Forest.score,
     "Fusion and episodes": Judge.decide,
 }
 

@@ -30,7 +30,7 @@ LABELS = (*(f"{plus}-{minus}" for plus, minus in _PAIRS), "ECG")
 _BACKGROUNDS = ("eegmmidb", "children", "eegmat")
 """Every set with a full montage. All of these people are awake, and most blink or move."""
 _LOOP_S = 115
-_STEADY_S = 4
+_STEADY_S = 5
 """One analysis window. A loop this short never departs from its own background."""
 
 

@@ -3,19 +3,30 @@
 import argparse
 from pathlib import Path
 
-from app.cli.fitting import working
-from app.evaluation.corpus import find_entries
+from threadpoolctl import threadpool_limits
+
 from app.evaluation.plots import save_plots
-from app.evaluation.training import Trainer
-from benchmarks.detector.accuracy import ablation, headline, other_sets, presets
+from benchmarks.detector import accuracy, stress
 from benchmarks.detector.adaptation import adaptation
-from benchmarks.detector.stress import extremes, robustness
+from benchmarks.detector.opinions import opinions
 from benchmarks.detector.study import Study
-from detectors.eeg.analyzers import DEFAULT_ANALYZERS
 
 PARTS = {
     part.__name__: part
-    for part in (headline, extremes, adaptation, other_sets, presets, robustness, ablation)
+    for part in (
+        accuracy.unseen_people,
+        accuracy.segments,
+        accuracy.unseen_recorders,
+        accuracy.set_aside,
+        accuracy.other_sets,
+        stress.faults_on_calm,
+        stress.faults_on_seizures,
+        accuracy.settings,
+        stress.robustness,
+        adaptation,
+        opinions,
+        accuracy.seeds,
+    )
 }
 
 
@@ -25,10 +36,8 @@ def main() -> None:
     parser.add_argument("--only", action="append", choices=PARTS)
     parser.add_argument("--plot", type=Path, metavar="PNG")
     options = parser.parse_args()
-    with working() as progress:
-        entries = find_entries([options.data / "seizures", options.data / "background"])
-        folds = list(Trainer(entries, DEFAULT_ANALYZERS, None, progress).folds())
-    study = Study(options.data, entries, folds)
+    threadpool_limits(1)  # Each core has a process of its own.
+    study = Study(options.data)
     if options.plot:
         save_plots(study.outcomes, options.plot)
     for name in options.only or PARTS:

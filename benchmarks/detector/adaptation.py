@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.evaluation.corpus import Entry, find_entries
+from app.evaluation.corpus import Entry
 from app.evaluation.figures import group
 from app.evaluation.outcome import Outcome, run_entry
 from benchmarks.detector.study import HEADER, Study, row
@@ -17,7 +17,7 @@ from detectors.tuning import Tuning
 
 
 def adaptation(study: Study) -> Table:
-    whole_records = find_entries([study.data / "clips" / "siena-f8"])
+    whole_records = study.find("clips/siena-f8")
     plain: list[Outcome] = []
     adapted: list[Outcome] = []
     for person, own in group(study.outcomes, lambda one: one.entry.person).items():

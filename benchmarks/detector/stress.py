@@ -2,95 +2,77 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
+from numpy.random import Generator
 
-from app.evaluation.corpus import Entry
 from app.evaluation.excerpts import Excerpt
-from app.evaluation.outcome import FULL_MONTAGE, run_entry
+from app.evaluation.outcome import FULL_MONTAGE
+from benchmarks.detector.faults import ON_CALM, ON_SEIZURES, Fault, false_start
 from benchmarks.detector.study import HEADER, Study, row
 from benchmarks.table import Table
-from detectors.labelling import inside
-from detectors.pipeline import Pipeline
-from detectors.tuning import Tuning
 
 LONG_S = 1800
-STEP_GAIN, STEP_AT_S = 4.0, 600
+FAULTED_S = 130
+"""How much of a calm recording is played with a fault."""
 
-_CHANGES: dict[str, Callable[[Excerpt], Excerpt]] = {
+_RECORDERS: dict[str, Callable[[Excerpt], Excerpt]] = {
     "Half the gain": lambda one: one.gained(0.5),
     "Twice the gain": lambda one: one.gained(2),
     "At 128 Hz": lambda one: one.resampled(128),
-    "At 512 Hz": lambda one: one.resampled(512),
     "With 100 µV of 50 Hz": lambda one: one.with_mains(50, 100),
-    "With 100 µV of 60 Hz": lambda one: one.with_mains(60, 100),
 }
 
 
 def robustness(study: Study) -> Table:
-    rows = [row("As recorded", study.outcomes)]
-    for name, change in _CHANGES.items():
-        rows.append(row(name, [study.run_changed(entry, change) for entry in study.entries]))
+    short = [one for one in study.outcomes if len(one.times_s) < LONG_S]
+    rows = [row("As recorded", short)]
+    for name, change in _RECORDERS.items():
+        rows.append(row(name, study.run_changed([x.entry for x in short], _without_chance(change))))
     full = [one for one in study.outcomes if one.derivations >= FULL_MONTAGE]
-    random = np.random.default_rng(0)
-
-    def kill_two(excerpt: Excerpt) -> Excerpt:
-        return excerpt.with_dead(random.choice(len(excerpt.labels), 2, replace=False).tolist())
-
-    rows.append(row("Full montages", full))
-    rows.append(
-        row("The same, two channels dead", [study.run_changed(x.entry, kill_two) for x in full])
+    dead = study.run_changed([one.entry for one in full], _kill_two)
+    rows += [row("Full montages", full), row("The same, two channels dead", dead)]
+    return Table(
+        "Other equipment",
+        "The recordings of under 30 minutes. No model is fitted again.",
+        ("Signal", *HEADER),
+        rows,
     )
-    return Table("Robustness", "No model is fitted again.", ("Signal", *HEADER), rows)
 
 
-def extremes(study: Study) -> Table:
-    seizures = [one for one in study.entries if one.seizures]
-    cold = [study.run_changed(entry, from_onset) for entry in seizures]
-    rows: list[tuple[str, ...]] = [
-        ("Each file cut to start at onset", f"{row('', cold)[1]} found"),
-    ]
-    eager = [study.run_changed(entry, from_onset, Tuning("high")) for entry in seizures]
-    rows.append(("The same at the `high` preset", f"{row('', eager)[1]} found"))
-    for path in sorted((study.data / "formats" / "chbmit").glob("*.edf")):
-        twin = run_entry(Entry(path, "chb01", "", ()), Pipeline(study.models["chb01"]))
-        rows.append((f"`{path.name}`", "`seizure`" if twin.episodes else "No event"))
+def faults_on_calm(study: Study) -> Table:
+    entries = study.find(*(f"background/{name}" for name in ("children", "eegmat", "mumtaz")))
+    rows = []
+    for name, fault in {"None": _without_chance(lambda one: one), **ON_CALM}.items():
+        outcomes = study.run_changed(entries, _on_start(fault), name)
+        alarmed = sum(bool(one.episodes) for one in outcomes)
+        doubted = sum(bool(one.possible_seizures) and not one.episodes for one in outcomes)
+        rows.append((name, str(alarmed), str(doubted)))
+    note = f"How many of {len(entries)} calm full montages raise an alert."
+    return Table("Modelled faults", note, ("Fault", "`seizure`", "`possible_seizure`"), rows)
 
+
+def faults_on_seizures(study: Study) -> Table:
+    entries = [one for one in study.entries if one.seizures]
+    changes: dict[str, Fault] = {
+        "As recorded": _without_chance(lambda one: one),
+        **ON_SEIZURES,
+        "During a rhythm that was there from the start": false_start,
+        "Cut to start at the onset": _without_chance(from_onset),
+    }
+    cases = [row(name, study.run_changed(entries, one, name)) for name, one in changes.items()]
     found = [x.entry for x in study.outcomes if x.entry.dataset == "chbmit" and any(x.delays_s)]
-    long = [study.run_changed(entry, partial(repeated, duration_s=LONG_S)) for entry in found]
-    whole = sum(
-        len(one.episodes) == 1 and (one.episodes[0].end_s or 0) > one.duration_s - 30
-        for one in long
-    )
-    rows.append(
-        (
-            "Each found CHB-MIT seizure, repeated for 30 minutes",
-            f"{whole} of {len(long)} stay one open episode",
-        )
-    )
-
-    calm = [one.entry for one in study.outcomes if one.calm.sum() >= 3000]
-    stepped = [
-        study.run_changed(
-            entry, lambda x: _first(x, 3000).gained(STEP_GAIN, from_s=_at(x, STEP_AT_S))
-        )
-        for entry in calm
+    long = study.run_changed(found, lambda one, _: repeated(one, duration_s=LONG_S))
+    lasting = [
+        one for one in long if any((x.end_s or 0) > one.duration_s - 30 for x in one.episodes)
     ]
-    episodes = [(one, episode) for one in stepped for episode in one.episodes]
-    longest = max(
-        (inside(x.times_s, (e.onset_s, e.end_s or 0)).sum() for x, e in episodes), default=0
+    note = (
+        f"Repeated for 30 minutes, {len(lasting)} of the {len(long)} CHB-MIT seizures that are"
+        f" found are still open at the end, and {sum(len(x.episodes) == 1 for x in lasting)} with"
+        " a single alarm."
     )
-    duty = np.mean([one.gate_open[STEP_AT_S + 300 :].mean() for one in stepped])
-    rows.append(
-        (
-            f"A lasting gain step of {STEP_GAIN:g} times, in {len(stepped)} long backgrounds",
-            f"Alarms: {len(episodes)}, the longest {longest} s; from 5 minutes later the gate is"
-            f" open {duty:.0%} of the time",
-        )
-    )
-    note = "Each by the model of its person's fold."
-    return Table("Cold starts, long seizures and lasting changes", note, ("Case", "Result"), rows)
+    rows = [(name, count, false, delay_s) for name, count, false, _, _, delay_s in cases]
+    return Table("Seizures under faults", note, ("Case", *HEADER[:2], HEADER[-1]), rows)
 
 
 def from_onset(excerpt: Excerpt) -> Excerpt:
@@ -105,14 +87,13 @@ def repeated(excerpt: Excerpt, *, duration_s: float) -> Excerpt:
     return replace(excerpt, runs=(*excerpt.within((0, onset_s)).runs, (start_s, samples)))
 
 
-def _at(excerpt: Excerpt, recorded_s: float) -> float:
-    """The time by which this much has been recorded."""
-    for start_s, samples in excerpt.runs:
-        if recorded_s <= len(samples) / excerpt.rate_hz:
-            return start_s + recorded_s
-        recorded_s -= len(samples) / excerpt.rate_hz
-    return np.inf
+def _without_chance(change: Callable[[Excerpt], Excerpt]) -> Fault:
+    return lambda excerpt, _: change(excerpt)
 
 
-def _first(excerpt: Excerpt, recorded_s: float) -> Excerpt:
-    return excerpt.within((0, _at(excerpt, recorded_s)))
+def _on_start(fault: Fault) -> Fault:
+    return lambda excerpt, random: fault(excerpt.within((0, FAULTED_S)), random)
+
+
+def _kill_two(excerpt: Excerpt, random: Generator) -> Excerpt:
+    return excerpt.with_dead(random.choice(len(excerpt.labels), 2, replace=False).tolist())

@@ -17,7 +17,7 @@ _JOINED = re.compile(f"({_SITE})({_SITE})")
 _PREFIX = re.compile(r"^(?:(?:CH(?:AN(?:NEL)?)?)? ?\d+ )?(?:(?:EEG|POL|RAW) ?)*")
 _NOT_EEG = r"|".join(
     (
-        r"EOG|EMG|PPG|S[AP]O2|CO2|ANNOTATION|TRIG|PHOTIC|PLETH|GYRO|SNORE|FLOW|QUALITY|IMPEDANCE",
+        r"EOG|EMG|PPG|S[AP]O2|CO2|ANNOTATION|TRIG|PLETH|GYRO|SNORE|FLOW|QUALITY|IMPEDANCE",
         r"\b(?:RESP|AUX|ACCEL|STATUS|STIM|MARK|EVENT|PULSE|THOR|ABD|CHEST|CHIN|NASAL|THERM|BATT"
         r"|COUNTER|ERGO?|TEMPERATURE|POSITION|LIGHT|SOUND|ANALOG|DIGITAL|TIME|PACK[EA]|BURST|SUPPR"
         r"|INTERPOLAT|HEADBAND|PRESS|EYE|[CE]PAP|OXI)",
@@ -31,6 +31,7 @@ _AUXILIARY = re.compile(_NOT_EEG)
 _ECG = re.compile(r"E[CK]G|^(?:LEAD )?(?:MLI{1,3}|I{1,3}|AV[RLF]|V[1-6])$")
 _FROM_ECG = re.compile(r"\b(?:HR|RR|IBI|BPM|RATE|QUALITY|STATUS|MARKERS?|TIME(?:STAMPS?)?)\b")
 _DUMMY = re.compile(r"-+\d*|\.(?:-\d+)?|(?:POL )?\$A[12]")
+_PHOTIC = re.compile(r"PHOTIC|\b(?:FLASH|STROBE|PHO|IPS)\d*\b")
 _BEHIND_THE_EAR = re.compile(r"\b(?:BTE|CROSS|CEEGRID|EAR\b)")
 
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0}
@@ -71,11 +72,15 @@ def kind_of(label: str) -> Kind:
         return "other"
     if _ECG.search(words):
         return "other" if _FROM_ECG.search(words) else "ecg"
-    return "other" if _AUXILIARY.search(words) else "eeg"
+    return "other" if _AUXILIARY.search(words) or _PHOTIC.search(words) else "eeg"
 
 
 def is_behind_the_ear(label: str) -> bool:
     return bool(_BEHIND_THE_EAR.search(_words(label)))
+
+
+def is_photic(label: str) -> bool:
+    return bool(_PHOTIC.search(_words(label)))
 
 
 def microvolts_per(unit: str) -> float | None:

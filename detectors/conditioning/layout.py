@@ -5,20 +5,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from detectors.conditioning.labels import (
+    EARS,
     Kind,
     ends,
     is_behind_the_ear,
     is_other_unit,
+    is_photic,
     kind_of,
     microvolts_per,
 )
-from detectors.conditioning.montage import MIN_PAIRS, derive, name_channels
 from detectors.conditioning.montage import Derivation as Derivation
+from detectors.conditioning.montage import derive, name_channels
 
 MIN_RATE_HZ, MAX_RATE_HZ = 64, 5000
 MAX_CHANNELS = 256
 
 _CHEST_LEADS = 6
+_REFERENCES = {"CZ", *EARS}
+"""A dense net numbers its electrodes, and names only its reference."""
 
 
 class LayoutError(ValueError):
@@ -52,6 +56,14 @@ class Layout:
     ecg: int | None
     """The input that serves as the ECG."""
     warnings: tuple[str, ...]
+    photic: int | None = None
+    """The input that records the flashes of photic stimulation."""
+
+    @property
+    def eeg_inputs(self) -> list[int]:
+        """Those that some derivation reads."""
+        ends = {at for one in self.derivations for at in (one.plus, one.minus)}
+        return sorted(at for at in ends if at is not None)
 
 
 def understand(channels: Sequence[Channel], rate_hz: float) -> Layout:
@@ -79,7 +91,8 @@ def understand(channels: Sequence[Channel], rate_hz: float) -> Layout:
             f"are EEG or ECG: {', '.join(channels[at].label for at in strays)}"
         )
     warnings += _unit_warnings([one for at, one in enumerate(channels) if at in used])
-    return Layout(rate_hz, inputs, tuple(derivations), ecg, tuple(warnings))
+    lamps = (at for at, one in enumerate(inputs) if one.kind == "other" and is_photic(one.label))
+    return Layout(rate_hz, inputs, tuple(derivations), ecg, tuple(warnings), next(lamps, None))
 
 
 def kinds_of(channels: Sequence[Channel]) -> list[Kind]:
@@ -108,7 +121,7 @@ def _kinds_by_label(channels: Sequence[Channel]) -> list[Kind]:
 
 
 def _strays(channels: Sequence[Channel], kinds: Sequence[Kind]) -> list[int]:
-    """Spare inputs such as `X1` beside a montage. They often carry ECG or muscle, or nothing."""
+    """Spare inputs such as `X1` beside named electrodes. They carry ECG or muscle, or nothing."""
     eeg = {at: channels[at].label for at, kind in enumerate(kinds) if kind == "eeg"}
     named = name_channels(eeg)
     strays = [
@@ -116,7 +129,8 @@ def _strays(channels: Sequence[Channel], kinds: Sequence[Kind]) -> list[int]:
         for at, label in eeg.items()
         if at not in named and not channels[at].kind and not is_behind_the_ear(label)
     ]
-    return strays if len(named) >= max(MIN_PAIRS, len(strays)) else []
+    has_montage = any(against or site not in _REFERENCES for site, against in named.values())
+    return strays if has_montage else []
 
 
 def _unit_warnings(channels: Sequence[Channel]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import get_args
 
 import numpy as np
@@ -12,10 +13,6 @@ from detectors.findings import ChannelFault
 
 MISSING_SHARE = 0.35
 """Just above the longest dropout that the filters bridge."""
-CLIPPED_SHARE = 0.4
-"""A large seizure may touch the rails, so only a channel that rests on them counts."""
-CLIPPED_MIN_UV = 50.0
-"""Below this range, repeated extremes are coarse amplitude steps and not clipping."""
 SMALLEST_RMS_UV = 0.2
 """Below any amplifier's own noise, so even a suppressed EEG is larger."""
 LARGEST_RMS_UV = 1000.0
@@ -50,19 +47,32 @@ class QualityCheck:
         self._ends = np.array(
             [(one.plus, one.plus if one.minus is None else one.minus) for one in layout.derivations]
         )
-        self._scales = np.array([one.microvolts_per_unit for one in layout.inputs])
         self._previous: Floats = np.zeros((0, len(self._ends)))
+        self._of_inputs = np.full(len(layout.inputs), _SOUND)
+        self._of_derivations = np.full(len(self._ends), _SOUND)
 
     def step(
-        self, rows: Floats, derived: Floats, wide: Floats, band: Floats
-    ) -> tuple[Bools, dict[str, ChannelFault]]:
-        """Check raw (samples, inputs) and (samples, derivations), and both conditioned forms."""
+        self, rows: Floats, railed: Bools, derived: Floats, wide: Floats, band: Floats
+    ) -> Bools:
+        """Check raw (samples, inputs) and (samples, derivations), and both conditioned forms.
+
+        `railed` tells which inputs are clipped. Gives the derivations that can be analysed.
+        """
         frozen = _repeats(self._previous, derived)
         self._previous = derived
-        of_inputs, of_derivations, usable, faulty = _check(
-            rows, self._scales, self._ends, derived, wide, band, frozen
+        self._of_inputs, self._of_derivations, usable = _check(
+            rows, railed, self._ends, derived, wide, band, frozen
         )
-        return usable, self._name(of_inputs.tolist(), of_derivations.tolist()) if faulty else {}
+        return usable
+
+    def faults(self, artefacts: Mapping[ChannelFault, Bools]) -> dict[str, ChannelFault]:
+        """The newest second's, by label. `artefacts` lists the derivations that have others."""
+        of_inputs, of_derivations = self._of_inputs.tolist(), self._of_derivations.tolist()
+        for fault, derivations in artefacts.items():
+            for at in derivations.nonzero()[0].tolist():
+                of_derivations[at] = _FAULTS.index(fault)
+        faulty = max(*of_inputs, *of_derivations) != _SOUND
+        return self._name(of_inputs, of_derivations) if faulty else {}
 
     def _name(self, of_inputs: list[int], of_derivations: list[int]) -> dict[str, ChannelFault]:
         """Blame an electrode if all its derivations are faulty, and else the derivation."""
@@ -86,7 +96,7 @@ class QualityCheck:
 
 
 @kernel
-def _input_fault(values: Floats, scale: float) -> int:
+def _input_fault(values: Floats, railed: bool) -> int:
     low, high, missing = np.inf, -np.inf, 0
     for value in values:
         if abs(value) < 1e12:
@@ -97,11 +107,7 @@ def _input_fault(values: Floats, scale: float) -> int:
         return _MISSING
     if low == high:
         return _FLAT
-    railed = 0
-    for value in values:
-        railed += (value == low) | (value == high)
-    clipped = railed > CLIPPED_SHARE * len(values) and (high - low) * scale > CLIPPED_MIN_UV
-    return _CLIPPED if clipped else _SOUND
+    return _CLIPPED if railed else _SOUND
 
 
 @kernel
@@ -141,19 +147,18 @@ def _raw_coastlines(rows: Floats) -> Floats:
 @kernel
 def _check(
     rows: Floats,
-    scales: Floats,
+    railed: Bools,
     ends: Ints,
     derived: Floats,
     wide: Floats,
     band: Floats,
     frozen: bool,
-) -> tuple[Ints, Ints, Bools, bool]:
+) -> tuple[Ints, Ints, Bools]:
     of_inputs = np.empty(rows.shape[1], np.int64)
     for at in range(rows.shape[1]):
-        of_inputs[at] = _input_fault(rows[:, at], scales[at])
+        of_inputs[at] = _input_fault(rows[:, at], railed[at])
     of_derivations = np.full(len(ends), _SOUND)
     usable = np.zeros(len(ends), np.bool_)
-    faulty = False
     coastlines = _raw_coastlines(derived)
     for at in range(len(ends)):
         plus, minus = of_inputs[ends[at, 0]], of_inputs[ends[at, 1]]
@@ -175,5 +180,4 @@ def _check(
             above_band = wide_rms**2 - rms**2
             if mains or not usable[at] or above_band > max(INTERFERENCE_RMS_UV, rms) ** 2:
                 of_derivations[at] = _NOISY
-        faulty = faulty or max(of_derivations[at], plus, minus) != _SOUND
-    return of_inputs, of_derivations, usable, faulty
+    return of_inputs, of_derivations, usable

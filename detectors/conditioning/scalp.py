@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cache
 
 _ROWS = {"N": -1.0, "FP": 0.0, "AFP": 0.5, "AF": 1.0, "AFF": 1.5, "F": 2.0, "FFC": 2.5, "FFT": 2.5}
 _ROWS |= {"FC": 3.0, "FT": 3.0, "FCC": 3.5, "FTT": 3.5, "C": 4.0, "T": 4.0, "CCP": 4.5, "TTP": 4.5}
@@ -11,6 +12,7 @@ _NEAREST_NAMES = {"T1": "FT9", "T2": "FT10", "SP1": "FT9", "SP2": "FT10"}
 _NEAREST_NAMES |= {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}
 
 
+@cache
 def position(electrode: str) -> tuple[float, float]:
     """(right, front) seen from above. Fp1, T7 and O1 lie on the unit circle.
 

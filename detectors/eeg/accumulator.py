@@ -6,50 +6,45 @@ from detectors.arrays import Floats, Ints, kernel
 
 REST = -3.0
 """The log-odds of a derivation that shows nothing. Lower would only delay the next alarm."""
-SMOOTHING = (0.35, 0.2)
-"""The newest second's weight for the warm forest, and for the cold one, which needs longer."""
-AGREEING = (3, 2)
-"""How many of a montage's derivations each forest's evidence is the mean of. One bad electrode
-spoils two, and a focal seizure without a background often shows in no more."""
+WARM_SMOOTHING, COLD_SMOOTHING = 0.4, 0.2
+"""The newest second's weight. Without a background, a rhythm must last longer to count."""
+AGREEING = 2
+"""The evidence of a montage is the mean of this many derivations, since a focal seizure may show
+in no more. The artefact stage has already taken out what one bad electrode causes."""
 
 
 class Accumulator:
-    """It starts afresh whenever a second is left out, as by a shut gate or a gap."""
+    """One forest's evidence. It starts afresh after a second that was left out, as in a gap."""
 
-    def __init__(self, derivations: int, analyzers: int) -> None:
-        self.levels = np.full((2, derivations), REST)
-        """Each forest's evidence in each derivation."""
-        self._inputs = np.zeros(2 + analyzers)
+    def __init__(self, derivations: int, smoothing: float, agreeing: int = AGREEING) -> None:
+        self.levels: Floats = np.full(derivations, REST)
+        """The evidence in each derivation."""
+        self._smoothing = smoothing
+        self._agreeing = agreeing
         self._time_s: int | None = None
 
-    def step(self, time_s: int, derivations: Ints, scores: Floats, opinions: Floats) -> Floats:
-        """Take the forests' (2, derivations) and each analyzer's log-odds.
-
-        Gives the combiner's inputs, which the next step overwrites.
-        """
+    def step(self, time_s: int, derivations: Ints, scores: Floats) -> float:
+        """Take the usable derivations' log-odds, and give the evidence of the whole montage."""
         if self._time_s != time_s - 1:
             self.levels[:] = REST
-            self._inputs[:] = 0
         self._time_s = time_s
-        _advance(self.levels, self._inputs, derivations, scores, opinions)
-        return self._inputs
+        return _advance(self.levels, derivations, scores, self._smoothing, self._agreeing)
+
+    def forget(self, derivations: Ints) -> None:
+        """What these showed has turned out to be an artefact."""
+        self.levels[derivations] = REST
 
 
 @kernel
 def _advance(
-    levels: Floats, inputs: Floats, derivations: Ints, scores: Floats, opinions: Floats
-) -> None:
+    levels: Floats, derivations: Ints, scores: Floats, smoothing: float, agreeing: int
+) -> float:
+    for at in range(len(levels)):
+        levels[at] += smoothing * (REST - levels[at])
+    for row, at in enumerate(derivations):
+        levels[at] += smoothing * max(scores[row] - REST, 0.0)
     count = len(derivations)
-    for forest in range(2):
-        level, smoothing = levels[forest], SMOOTHING[forest]
-        agreeing = max(min(AGREEING[forest], 1 + count // 4), count // 12)
-        for at in range(len(level)):
-            level[at] += smoothing * (REST - level[at])
-        for row, at in enumerate(derivations):
-            level[at] += smoothing * max(scores[forest, row] - REST, 0.0)
-        inputs[forest] = _mean_of_highest(level, agreeing)
-    for at, opinion in enumerate(opinions):
-        inputs[2 + at] += SMOOTHING[0] * (np.tanh(opinion / 4) - inputs[2 + at])
+    return _mean_of_highest(levels, max(min(agreeing, 1 + count // 4), count // 12))
 
 
 @kernel

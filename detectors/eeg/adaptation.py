@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.eeg import TRACE_S
-from detectors.eeg.features import FEATURES
+from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.spectrum import BANDS
 from detectors.findings import Signature
 from detectors.tuning import Tuning

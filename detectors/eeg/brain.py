@@ -1,6 +1,5 @@
 """One patient's EEG: from raw seconds to a belief."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,49 +7,53 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ, WINDOW_S
 from detectors.conditioning.layout import Layout
-from detectors.eeg.accumulator import Accumulator
 from detectors.eeg.adaptation import Adaptation
-from detectors.eeg.analyzers import analyzer
 from detectors.eeg.analyzers.wavelet import band_energies, is_suppressed
-from detectors.eeg.combiner import COLD, Combiner, logistic
-from detectors.eeg.observer import Look, Observer
-from detectors.findings import BrainState, SignalState, Signature
+from detectors.eeg.assessor import Assessor
+from detectors.eeg.combiner import logistic
+from detectors.eeg.observer import Look
+from detectors.eeg.open_seizure import INVOLVED
+from detectors.findings import BrainState, Episode, SignalState, Signature
 from detectors.fusion import Mass
 from detectors.tuning import Tuning
 
-RELIABILITY = 0.999
-"""A calibrated belief carries its own error rate. This only keeps the EEG from being certain."""
 SHUT_GATE_MASS = 0.9
 """For "no seizure". Some seconds of most seizures pass before the gate opens."""
-SUSPECT = -2.0
-"""Evidence above these log-odds may be the start of a seizure."""
-LOOKS_LIKE_SEIZURE = 0.0
-"""A derivation with more evidence than this is named."""
 MOST_NAMED = 6
 SUPPRESSION_COASTLINE_UV = 2.0
 """No suppressed EEG has a longer coastline, so above it the wavelets need not run."""
 
 
 class Brain:
-    def __init__(self, layout: Layout, combiner: Combiner) -> None:
+    def __init__(self, layout: Layout, assessor: Assessor) -> None:
         self.layout = layout
-        self._combiner = combiner
-        self._observer = Observer(layout)
+        self._assessor = assessor
+        self._observer = assessor.observer
         self.trace = self._observer.eeg.trace
-        self._accumulator = Accumulator(len(layout.derivations), len(combiner.analyzers))
         self._adaptation = Adaptation()
         self._leader = 0
         self._onset_s: float | None = None
-        self._suspects_cold_start = False
+        self._stay_awake = False
 
     def step(
-        self, end_s: int, rows: Floats, tuning: Tuning, *, wake: bool, hold: bool
+        self,
+        end_s: int,
+        rows: Floats,
+        tuning: Tuning,
+        episode: Episode | None,
+        *,
+        wake: bool,
+        hold: bool,
     ) -> BrainState:
-        """Take one second of (samples, inputs). `wake` and `hold` are the Observer's."""
+        """Take one second of (samples, inputs). `wake` and `hold` are the Observer's.
+
+        `episode` is the EEG's open one, which keeps the gate open.
+        """
         observer = self._observer
-        # A background that is itself seizure would shut the gate, so suspicion keeps it open.
-        look = observer.step(end_s, rows, wake=wake or self._suspects_cold_start, hold=hold)
+        wake = wake or self._stay_awake or episode is not None
+        look = observer.step(end_s, rows, wake=wake, hold=hold)
         quality = int(np.count_nonzero(observer.usable)) / len(observer.usable)
+        errors = self._assessor.opinions.errors
         state = BrainState(
             end_s,
             self._signal_state(quality),
@@ -59,11 +62,19 @@ class Brain:
             observer.eeg.faults,
             observer.ratio,
             suppressed=bool(quality) and self._is_suppressed(end_s),
+            errors=tuple(errors.pop(name) for name in list(errors)),
         )
         if look is None:
-            self._onset_s, self._suspects_cold_start = None, False
+            self._onset_s, self._stay_awake = None, False
             return state
-        return self._analyse(end_s, look, tuning, state)
+        return self._analyse(end_s, look, tuning, episode, state)
+
+    def opinions(self) -> dict[str, float]:
+        """Each analyzer's own view of the newest window, from 0 to 1."""
+        if not self._observer.usable.any():
+            return {}
+        log_odds = self._assessor.opinions.ask(self._observer.openers())
+        return {name: logistic(opinion) for name, opinion in log_odds.items()}
 
     def band_energies(self, end_s: int) -> tuple[float, ...]:
         """Of the derivation that looks most like a seizure."""
@@ -78,57 +89,37 @@ class Brain:
     def signature(self, onset_s: float, end_s: float) -> Signature:
         return self._adaptation.signature(onset_s, end_s)
 
-    def _analyse(self, end_s: int, look: Look, tuning: Tuning, state: BrainState) -> BrainState:
-        combiner = self._combiner
-        opinions, errors = self._consult(look)
-        scores = combiner.forests.score(look.features, look.young, look.near_eyes)
-        scores += self._adaptation.shift(tuning, look.features)
-        inputs = self._accumulator.step(end_s, look.derivations, scores, opinions)
-        mass = combiner.mass(combiner.log_odds(inputs[None]).item())
-        levels = self._accumulator.levels.max(axis=0)[look.derivations]
+    def _analyse(
+        self, end_s: int, look: Look, tuning: Tuning, episode: Episode | None, state: BrainState
+    ) -> BrainState:
+        shift = self._adaptation.shift(tuning, look.features)
+        found = self._assessor.assess(end_s, look, shift, episode)
+        levels = found.levels[look.derivations]
         order = np.argsort(-levels, kind="stable")[:MOST_NAMED]
         self._leader = int(look.derivations[order[0]])
         self._adaptation.remember(end_s, look.features[order[0]])
-        self._suspects_cold_start = bool(inputs[COLD] > SUSPECT)
-        if inputs[:2].max() <= SUSPECT:
+        self._stay_awake = found.stay_awake
+        if not found.suspect:
             self._onset_s = None
         elif self._onset_s is None:
             self._onset_s = end_s - WINDOW_S
-        named = look.derivations[order[levels[order] > LOOKS_LIKE_SEIZURE]].tolist()
+        named = look.derivations[order[levels[order] > INVOLVED]].tolist()
         return replace(
             state,
             # A dead channel can hide a seizure, but cannot take away one that the others show.
-            mass=Mass(mass.seizure, mass.no_seizure * state.quality).discount(RELIABILITY),
+            mass=Mass(found.mass.seizure, found.mass.no_seizure * state.quality),
             gate_open=True,
             onset_s=self._onset_s,
             channels=tuple(self.trace.labels[at] for at in named or [self._leader]),
-            opinions={
-                name: logistic(opinion)
-                for name, opinion in zip(combiner.analyzers, opinions.tolist(), strict=True)
-                if name not in errors
-            },
-            errors=tuple(f"{name}: {error!r}" for name, error in errors.items()),
+            possible_belief=found.possible_belief,
+            new_onset=found.new_onset,
         )
-
-    def _consult(self, look: Look) -> tuple[Floats, dict[str, Exception]]:
-        """Each analyzer's log-odds. One that fails abstains, and the others carry on."""
-        opinions, errors = np.zeros(len(self._combiner.analyzers)), {}
-        for at, (name, parameters) in enumerate(self._combiner.analyzers.items()):
-            method = analyzer(name)
-            try:
-                scores = method.score(parameters, method.measure(look.openers, ANALYSIS_RATE_HZ))
-                opinion = sum(scores.tolist()) / len(scores)
-                if not math.isfinite(opinion):
-                    raise ValueError(f"its score is {opinion}")
-                opinions[at] = opinion
-            except Exception as error:
-                errors[name] = error
-        return opinions, errors
 
     def _signal_state(self, quality: float) -> SignalState:
         observer = self._observer
         if not quality:
-            return "warming_up" if observer.eeg.sound_s.any() else "blind"
+            starting = observer.eeg.sound_s.any() and not observer.eeg.lost_to_artefacts
+            return "warming_up" if starting else "blind"
         if observer.eeg.faults:
             return "degraded"
         return "warming_up" if observer.ratio is None else "monitoring"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.conditioning.eeg import ConditionedEeg
+from detectors.conditioning.artefacts.stage import ArtefactStage
+from detectors.conditioning.eeg import ANALYSIS_RATE_HZ, ConditionedEeg
 from detectors.conditioning.layout import Layout
 from detectors.eeg.background import EVERY_S, Background
-from detectors.eeg.features import Describer
+from detectors.eeg.features.describer import FEATURES, Describer, drop_background
 from detectors.eeg.spectrum import levels, power_spectrum
 from detectors.gate import Gate, coastline
 
@@ -17,7 +18,7 @@ OPENERS = 2
 """How many derivations the papers' analyzers read: those whose coastline rose most."""
 NOMINAL_AMPLITUDE_UV = 25.0
 """Stands in for the background's amplitude until there is one."""
-_EYE_SITES = ("FP", "AF")
+_AMPLITUDE = FEATURES.index("amplitude")
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,30 +27,32 @@ class Look:
 
     derivations: Ints
     features: Floats
-    young: Bools
-    """Whether the derivation's background is still too short to rely on alone."""
-    near_eyes: Bools
-    openers: Floats
-    """The windows that opened the gate, in units of their background amplitude."""
+    cold: bool
+    """Most of them have a background that is too short or too low to rely on alone."""
+    has_background: bool
+    misjudged: Ints
+    """Those whose last seconds have only now turned out to hold an artefact."""
 
 
 class Observer:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        artefacts: type[ArtefactStage] = ArtefactStage,
+        background: type[Background] = Background,
+    ) -> None:
         count = len(layout.derivations)
-        self.eeg = ConditionedEeg(layout)
-        self.background = Background(count)
+        self.eeg = ConditionedEeg(layout, artefacts(layout, ANALYSIS_RATE_HZ))
+        self.background = background(count)
+        self.describer = Describer(layout, self.eeg)
         self.usable: Bools = np.zeros(count, np.bool_)
         self.coastlines: Floats = np.zeros(count)
+        self.levels: Floats | None = None
+        """The newest window's, in the seconds in which a background takes one."""
         self.ratio: float | None = None
         """The highest ratio of a coastline to its background."""
-        self._near_eyes = np.array(
-            [
-                any(site.startswith(_EYE_SITES) for site in one.electrodes)
-                for one in layout.derivations
-            ]
-        )
         self._gate = Gate()
-        self._describer = Describer(self.eeg)
+        self._windows: Floats = np.zeros((count, 0))
 
     def step(self, end_s: int, rows: Floats, *, wake: bool, hold: bool) -> Look | None:
         """Take one second of (samples, inputs). Gives None while the gate is shut.
@@ -57,31 +60,46 @@ class Observer:
         `wake` opens the gate, and so does a derivation without a background. `hold` keeps this
         second out of the background.
         """
-        self.usable = usable = self.eeg.step(end_s, rows)
-        self.ratio = None
+        self.usable = usable = self.eeg.step(end_s, rows, awake=self._gate.is_open(end_s))
+        self.ratio = self.levels = None
         derivations = usable.nonzero()[0]
         if not len(derivations):
             return None
-        windows = np.ascontiguousarray(self.eeg.window(end_s))
+        self._windows = windows = np.array(self.eeg.window(end_s))
         self.coastlines = coastline(windows)
+        if end_s % EVERY_S == 0:
+            self.levels = levels(self.coastlines, power_spectrum(windows))
+            self.levels[~usable] = np.nan
         if hold:
             self.background.hold()
-        elif end_s % EVERY_S == 0:
-            measured = levels(self.coastlines, power_spectrum(windows))
-            measured[~usable] = np.nan
-            self.background.offer(measured)
+        elif self.levels is not None:
+            self.background.offer(self.levels)
         ratios = (self.coastlines / np.exp(self.background.usual[:, 0]))[derivations]
         highest = float(np.fmax.reduce(ratios))
         self.ratio = None if math.isnan(highest) else highest
         forced = wake or math.isnan(ratios.sum())
         if not self._gate.step(end_s, self.ratio or 0.0, forced=forced):
             return None
-        ranks = self.coastlines[derivations] if self.ratio is None else ratios
-        openers = derivations[np.argsort(-ranks)[:OPENERS]]
-        usual_uv = np.exp(self.background.usual[openers, 1:2])
+        features = self.describer.describe(end_s, derivations, self.background)
+        amplitudes_uv = np.exp(features[:, _AMPLITUDE])
+        outgrown = not hold and self.background.is_outgrown(amplitudes_uv, derivations)
+        if outgrown:
+            drop_background(features)
+        misjudged = self.eeg.has_new_tone.nonzero()[0]
+        none = outgrown or self.ratio is None
+        return Look(derivations, features, self.is_cold or outgrown, not none, misjudged)
+
+    @property
+    def is_cold(self) -> bool:
+        young = np.count_nonzero(self.background.young & self.usable)
+        return bool(2 * young > np.count_nonzero(self.usable))
+
+    def openers(self) -> Floats:
+        """The newest windows whose coastline rose most, in units of their background amplitude."""
+        derivations, usual = self.usable.nonzero()[0], self.background.usual
+        ranks = self.coastlines if self.ratio is None else self.coastlines / np.exp(usual[:, 0])
+        openers = derivations[np.argsort(-ranks[derivations])[:OPENERS]]
+        usual_uv = np.exp(usual[openers, 1:2])
         usual_uv[np.isnan(usual_uv)] = NOMINAL_AMPLITUDE_UV
-        features = self._describer.describe(end_s, derivations, self.background)
-        young = self.background.young[derivations]
-        return Look(
-            derivations, features, young, self._near_eyes[derivations], windows[openers] / usual_uv
-        )
+        windows: Floats = self._windows[openers] / usual_uv
+        return windows

@@ -8,32 +8,32 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from detectors.arrays import Bools, Floats
-from detectors.eeg.features import FEATURES
+from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.forest import Forest
 
-TREES, DEPTH = 100, 5
+TREES, DEPTH = 80, 6
 
 
 def fit_forest(
-    rows: Floats, seizure: Bools, *, rising: Sequence[str], hidden: Sequence[str] = ()
+    rows: Floats, seizure: Bools, reads: Sequence[str], *, rising: Sequence[str], seed: int
 ) -> Forest:
-    """A feature whose name holds a word of `rising` can only speak for a seizure as it grows.
-    The `hidden` features are not read."""
-    unread = np.isin(FEATURES, hidden) | np.isnan(rows).all(axis=0)
+    """It `reads` only these features. One in `rising` can only speak for a seizure as it grows."""
+    columns = np.flatnonzero(np.isin(FEATURES, reads) & ~np.isnan(rows).all(axis=0))
     classifier = HistGradientBoostingClassifier(
         max_iter=TREES,
-        learning_rate=0.15,
+        learning_rate=0.2,
         max_depth=DEPTH,
         max_leaf_nodes=None,
         max_features=0.2,
         max_bins=63,
         min_samples_leaf=60,
         l2_regularization=30.0,
-        monotonic_cst=[int(any(word in name for word in rising)) for name in FEATURES],
+        monotonic_cst=np.isin(FEATURES, rising)[columns].astype(int),
         early_stopping=False,
-        random_state=0,
+        random_state=seed,
     )
-    return export(classifier.fit(np.where(unread, 0, rows), seizure))
+    forest = export(classifier.fit(rows[:, columns], seizure))
+    return replace(forest, features=columns[forest.features].astype(np.uint16))
 
 
 def export(classifier: Any) -> Forest:

@@ -1,5 +1,6 @@
 """A fitted model, and its file: a NumPy archive of plain arrays, never pickle."""
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -11,17 +12,22 @@ from typing import Any, get_args
 
 import numpy as np
 
+from detectors.conditioning.layout import Layout
 from detectors.eeg.analyzers import analyzer
+from detectors.eeg.analyzers.interface import Parameters
+from detectors.eeg.assessor import Assessor
 from detectors.eeg.combiner import Combiner, Forests, MassRule
-from detectors.eeg.features import FEATURES
+from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.forest import Forest
 from detectors.fusion import ClassSpread
+from detectors.models.first_format import FirstFormatAssessor
 from detectors.tuning import Sensitivity
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHIPPED = Path(__file__).with_name("scalp.npz")
 
 _FORESTS = ("warm", "cold")
+_ASSESSORS = {1: FirstFormatAssessor, 2: Assessor}
 
 
 class ModelError(ValueError):
@@ -31,20 +37,28 @@ class ModelError(ValueError):
 @dataclass(frozen=True, slots=True)
 class Model:
     combiner: Combiner
+    analyzers: Mapping[str, Parameters]
     thresholds: Mapping[Sensitivity, float]
     """The belief that raises an alarm, for each preset."""
     about: Mapping[str, Any]
     """What it was fitted on."""
+    format_version: int = FORMAT_VERSION
+    digest: str | None = None
+    """The first digits of its file's SHA-256, by which a result names it."""
+
+    def assessor(self, layout: Layout) -> Assessor:
+        return _ASSESSORS[self.format_version](layout, self.combiner, self.analyzers)
 
 
 def save_model(model: Model, path: Path) -> None:
     """The same model gives the same bytes."""
     combiner = model.combiner
     header = {
-        "format_version": FORMAT_VERSION,
+        "format_version": model.format_version,
         "features": FEATURES,
-        "analyzers": list(combiner.analyzers),
+        "analyzers": list(model.analyzers),
         "cold_shift": combiner.cold_shift,
+        "possible_shift": combiner.possible_shift,
         "mass_rule": combiner.mass_rule,
         "thresholds": model.thresholds,
         "about": model.about,
@@ -54,7 +68,7 @@ def save_model(model: Model, path: Path) -> None:
     for name in _FORESTS:
         forest = getattr(combiner.forests, name)
         arrays |= {f"{name}.{one.name}": getattr(forest, one.name) for one in fields(Forest)}
-    for name, parameters in combiner.analyzers.items():
+    for name, parameters in model.analyzers.items():
         arrays |= {f"analyzer.{name}.{key}": value for key, value in parameters.items()}
     partial = path.with_name(f"{path.name}.partial")
     with zipfile.ZipFile(partial, "w") as archive:
@@ -75,8 +89,10 @@ def load_model(path: Path | None = None) -> Model:
             if not zipfile.is_zipfile(file):
                 raise ModelError(f"{path} is not an Ictal model; `ictal train` makes one")
             file.seek(0)
+            digest = hashlib.file_digest(file, "sha256").hexdigest()[:12]
+            file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
-                return _assemble(path, dict(archive))
+                return _assemble(path, dict(archive), digest)
     except ModelError:
         raise
     except OSError as error:
@@ -90,12 +106,12 @@ def _shipped() -> Model:
     return load_model(SHIPPED)
 
 
-def _assemble(path: Path, arrays: dict[str, Any]) -> Model:
+def _assemble(path: Path, arrays: dict[str, Any], digest: str) -> Model:
     header = json.loads(arrays["header"].tobytes())
-    if header["format_version"] != FORMAT_VERSION:
+    if (version := header["format_version"]) not in _ASSESSORS:
         raise ModelError(
-            f"the model {path} has format version {header['format_version']}, and this Ictal "
-            f"reads version {FORMAT_VERSION}; upgrade Ictal"
+            f"the model {path} has format version {version}, and this Ictal "
+            f"reads versions up to {FORMAT_VERSION}; upgrade Ictal"
         )
     # The file names its features, so it keeps working when later releases add others.
     places = np.array([FEATURES.index(name) for name in header["features"]], np.uint16)
@@ -105,15 +121,17 @@ def _assemble(path: Path, arrays: dict[str, Any]) -> Model:
     }
     thresholds = {name: float(header["thresholds"][name]) for name in get_args(Sensitivity)}
     weights, cold_shift = arrays["weights"].astype(float), float(header["cold_shift"])
-    if weights.shape != (2 + len(analyzers),) or not np.isfinite([*weights, cold_shift]).all():
-        raise ValueError("the combiner's weights do not match the analyzers")
+    shifts = cold_shift, cold_shift if version == 1 else float(header["possible_shift"])
+    terms = 2 + len(analyzers) if version == 1 else 2
+    if weights.shape != (terms,) or not np.isfinite([*weights, *shifts]).all():
+        raise ValueError(f"the combiner needs {terms} finite weights")
     if not all(0 < value < 1 for value in thresholds.values()):
         raise ValueError("a threshold lies outside 0 to 1")
     if header["mass_rule"] not in get_args(MassRule):
         raise ValueError(f"the mass rule {header['mass_rule']!r} is unknown")
     classes = ClassSpread.from_array(arrays["classes"])
-    combiner = Combiner(forests, analyzers, cold_shift, weights, header["mass_rule"], classes)
-    return Model(combiner, thresholds, header["about"])
+    combiner = Combiner(forests, *shifts, weights, header["mass_rule"], classes)
+    return Model(combiner, analyzers, thresholds, header["about"], version, digest)
 
 
 def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:

@@ -2,22 +2,31 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ
-from detectors.conditioning.layout import Layout
+from detectors.conditioning.layout import Derivation, Layout
 from detectors.conditioning.seconds import SecondCutter
 from detectors.eeg.analyzers import analyzer
-from detectors.eeg.features import FEATURES
-from detectors.eeg.observer import OPENERS, Observer
+from detectors.eeg.features.describer import FEATURES
+from detectors.eeg.observer import Observer
 from detectors.labelling import Span, excused, inside
+
+Origin = Literal["whole", "start", "varied"]
+"""A recording as it is, a calm piece of it as if the patient had just been connected, or a copy
+that was changed."""
 
 SEEN_AFTER_S = 3
 """A window must hold this much of a seizure to be an example of one."""
-ALARM_AFTER_S = 10
+CALM_AFTER_S = 20
+"""The slowing that follows a seizure is an example of what is none."""
+ALARM_AFTER_S = 20
 """Stands in for the alarm, which holds the background at the bedside."""
+MEASURED_EVERY_S = 5
+"""The papers' analyzers are small, and need no more examples than this gives."""
 _COLD_LEAD_S = 20
 
 
@@ -25,20 +34,22 @@ _COLD_LEAD_S = 20
 class Observation:
     """Rows are (second, usable derivation), in time order. Seconds are those with an open gate."""
 
-    original: bool
-    """The recording as it is, and not a varied copy."""
-    montage_size: int
+    origin: Origin
+    electrodes: Bools
+    """(electrodes, derivations): which derivations hang on each electrode."""
     recorded_s: Ints
     seizures: Floats
     """(seizures, onset and end)."""
     times_s: Ints
     row_counts: Ints
     derivations: Ints
-    young: Bools
-    near_eyes: Bools
+    cold: Bools
+    """For each second: the background was still too short to rely on alone."""
+    misjudged: Bools
+    """For each row: its last seconds had just turned out to hold an artefact."""
     features: Floats
     measures: Mapping[str, Floats]
-    """By analyzer: (seconds, OPENERS, measures)."""
+    """By analyzer: (measured seconds, measures) of the derivation that opened the gate."""
 
     @property
     def spans(self) -> tuple[Span, ...]:
@@ -50,7 +61,12 @@ class Observation:
 
     @property
     def calm(self) -> Bools:
-        return ~excused(self.times_s, self.spans)
+        return ~excused(self.times_s, self.spans, aftermath_s=CALM_AFTER_S)
+
+    @property
+    def measured(self) -> Bools:
+        measured: Bools = self.times_s % MEASURED_EVERY_S == 0
+        return measured
 
     @property
     def starts_in_seizure(self) -> bool:
@@ -62,8 +78,7 @@ def observe(
     pieces: Iterable[tuple[float, Floats]],
     seizures: tuple[Span, ...],
     analyzers: Sequence[str],
-    *,
-    original: bool,
+    origin: Origin,
 ) -> Observation:
     """Run the bedside's Observer over (start_s, samples).
 
@@ -71,41 +86,41 @@ def observe(
     while the background is young.
     """
     observer, cutter = Observer(layout), SecondCutter(len(layout.inputs), layout.rate_hz)
-    recorded_s, times_s, counts = [], [], []
-    young, near_eyes = [np.zeros(0, np.bool_)], [np.zeros(0, np.bool_)]
+    recorded_s, times_s, counts, cold = [], [], [], []
+    misjudged = [np.zeros(0, np.bool_)]
     derivations, features = [np.zeros(0, np.uint8)], [np.zeros((0, len(FEATURES)), np.float16)]
     measures: dict[str, list[Floats]] = {name: [] for name in analyzers}
     for start_s, samples in pieces:
         for end_s, rows in cutter.cut(start_s, samples):
             recorded_s.append(end_s)
-            hold = any(
-                recorded_s[0] + _COLD_LEAD_S <= onset_s
-                and onset_s + ALARM_AFTER_S <= end_s <= last_s
-                for onset_s, last_s in seizures
-            )
-            young_now = bool((observer.background.young & observer.usable).any())
-            look = observer.step(end_s, rows, wake=hold or young_now, hold=hold)
+            hold = any(onset_s + ALARM_AFTER_S <= end_s <= last_s for onset_s, last_s in seizures)
+            look = observer.step(end_s, rows, wake=hold or observer.is_cold, hold=hold)
             if look is None:
                 continue
             times_s.append(end_s)
             counts.append(len(look.derivations))
             derivations.append(look.derivations.astype(np.uint8))
-            young.append(look.young)
-            near_eyes.append(look.near_eyes)
+            cold.append(look.cold)
+            misjudged.append(observer.eeg.has_new_tone[look.derivations])
             features.append(look.features.astype(np.float16))
-            openers = look.openers[np.arange(OPENERS) % len(look.openers)]
-            for name, values in measures.items():
-                values.append(analyzer(name).measure(openers, ANALYSIS_RATE_HZ).astype(np.float32))
+            for name, values in measures.items() if end_s % MEASURED_EVERY_S == 0 else ():
+                [measured] = analyzer(name).measure(observer.openers()[:1], ANALYSIS_RATE_HZ)
+                values.append(measured.astype(np.float32))
     return Observation(
-        original,
-        len(layout.derivations),
+        origin,
+        electrodes_of(layout.derivations),
         np.array(recorded_s, np.int32),
         np.array(seizures, float).reshape(-1, 2),
         np.array(times_s, np.int32),
         np.array(counts, np.int32),
         np.concatenate(derivations),
-        np.concatenate(young),
-        np.concatenate(near_eyes),
+        np.array(cold, np.bool_),
+        np.concatenate(misjudged),
         np.concatenate(features),
         {name: np.array(values) for name, values in measures.items()},
     )
+
+
+def electrodes_of(derivations: Sequence[Derivation]) -> Bools:
+    ends = [one.electrodes or (one.label,) for one in derivations]
+    return np.array([[site in own for own in ends] for site in sorted(set().union(*ends))])

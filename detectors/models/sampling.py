@@ -4,27 +4,37 @@ from collections import defaultdict
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
-from detectors.eeg.features import ABSOLUTE, FEATURES, RELATIVE
+from detectors.arrays import Bools, Floats, Ints
+from detectors.eeg.features.describer import FEATURES, RELATIVE, has_background
+from detectors.eeg.features.field import FIELD
 from detectors.models.observations import Observation
 
-SEIZURE_ROWS, CALM_ROWS = 4500, 16000
+SEIZURE_ROWS, CALM_ROWS = 3500, 17000
 """Per group of people, for each forest."""
 LEADING_SHARE = 0.3
 """Seizure marks name no channels, so only this share of the derivations counts as seizing."""
-KEPT_SHARE = 0.75
+KEPT_SHARE = 0.9
 """The weakest seconds are left out: many seizures are marked before the scalp shows them."""
+LEAST_EXCESS = 0.5
+"""A row that in no band passes its background's 90th percentile by this much, as a logarithm,
+shows no seizure. Learning from it would teach that ordinary EEG is one."""
 EARLY_S = {"warm": 40.0, "cold": 80.0}
 """A second's weight falls by e in this time, since early seconds are what shorten the delay."""
 PATIENTS_CALM_WEIGHT = 4.0
 """For the cold forest, or it would learn that a patient's ordinary EEG is a seizure."""
-BOOSTED_SHARE, LARGEST_BOOST = 0.4, 1.3
-"""Calm rows are also shown as if they rose up to e^1.3 further above their background, so that
-size alone, as of blinks, pops or a gain step, is no seizure."""
+MONTAGE_SHARE = 0.45
+"""In both classes, only this share of the rows keeps what the rest of its montage says. Otherwise
+the number of channels that a data set happens to have would be a cue."""
+RISE_JITTER = 0.3
+"""A seizure is also shown as if it rose a little more or less above its background."""
 
 _AT = {name: at for at, name in enumerate(FEATURES)}
-_RELATIVE = slice(len(ABSOLUTE), None)
-_RISES = [_AT[name] for name in RELATIVE if "narrowness" not in name]
+_FIELD = [_AT[name] for name in FIELD]
+_RISES = [
+    at
+    for name, at in _AT.items()
+    if (name in RELATIVE and "narrowness" not in name) or name.startswith("near_mean_rise")
+]
 
 
 class Reservoir:
@@ -69,8 +79,7 @@ class Examples:
         self._reservoirs[False]["warm"].add(features, weights * _hardness(rises))
         for name, measures in seen.measures.items():
             for seizure, chosen in ((True, seen.seizing), (False, seen.calm)):
-                if chosen.any():
-                    rows = np.vstack(list(measures[chosen].swapaxes(0, 1)))
+                if len(rows := measures[chosen[seen.measured]]):
                     weight = seizure_weight / len(rows) if seizure else 1.0
                     self._reservoirs[seizure][name].add(rows, np.full(len(rows), weight))
         for onset_s, end_s in seen.spans:
@@ -79,17 +88,14 @@ class Examples:
     def rows(self, learner: str, *, seizure: bool) -> Floats | None:
         """Varied anew on each call. None if this group has no such example."""
         rows = self._reservoirs[seizure][learner].rows
-        if rows is None:
-            return None
+        if rows is None or learner not in EARLY_S:
+            return rows
         rows, random = rows.copy(), self._random
         if learner == "warm" and seizure:
-            rows[:, _RISES] += random.uniform(-0.3, 0.3, (len(rows), 1))
-        elif learner == "warm":
-            boosted = random.random((len(rows), 1)) < BOOSTED_SHARE
-            rows[:, _RISES] += boosted * random.uniform(0, LARGEST_BOOST, (len(rows), 1))
-        elif learner == "cold" and not seizure:
-            # About as often as among its seizures, or a missing background would be the cue.
-            rows[random.random(len(rows)) < 0.55, _RELATIVE] = np.nan
+            rows[:, _RISES] += random.uniform(-RISE_JITTER, RISE_JITTER, (len(rows), 1))
+        with_montage = np.mean(~np.isnan(rows[:, _AT["above_montage_mean_amplitude"]]))
+        hidden = np.flatnonzero(with_montage * random.random(len(rows)) > MONTAGE_SHARE)
+        rows[hidden[:, None], _FIELD] = np.nan
         return rows
 
     def _add_seizure(
@@ -97,22 +103,19 @@ class Examples:
     ) -> None:
         times_s = np.repeat(seen.times_s, seen.row_counts)
         within = np.repeat(seen.seizing, seen.row_counts) & (times_s > onset_s) & (times_s <= end_s)
-        if not within.any():
-            return
-        rows, times_s = features[within], times_s[within]
-        chosen = _most_ictal(rows, times_s)
-        rows, since_s = rows[chosen], times_s[chosen] - onset_s
-        weight *= min(1.0, len(np.unique(since_s)) / 10)
-        weights = {}
-        for learner, early_s in EARLY_S.items():
-            decay = np.exp(-np.minimum(since_s / early_s, 3))
-            weights[learner] = weight * decay / decay.sum()
-        if not seen.starts_in_seizure:
-            has_background = ~np.isnan(rows[:, len(ABSOLUTE)])
-            self._reservoirs[True]["warm"].add(rows, weights["warm"] * has_background)
-            rows[:, _RELATIVE] = np.nan
-            weights["cold"] *= 0.4
-        self._reservoirs[True]["cold"].add(rows, weights["cold"])
+        within &= ~(features[:, _AT["excess_best_band"]] < LEAST_EXCESS)
+        # The cold forest keeps fast activity: without a rise to go by, muscle misleads it less.
+        for_warm = within & has_background(features) & ~_is_muscle(features)
+        for learner, usable in (("warm", for_warm), ("cold", within)):
+            if not usable.any():
+                continue
+            chosen = usable.nonzero()[0][_most_ictal(features[usable], times_s[usable])]
+            since_s = times_s[chosen] - onset_s
+            decay = np.exp(-np.minimum(since_s / EARLY_S[learner], 3))
+            share = min(1.0, len(np.unique(since_s)) / 10)
+            self._reservoirs[True][learner].add(
+                features[chosen], weight * share * decay / decay.sum()
+            )
 
 
 def _hardness(rises: Floats) -> Floats:
@@ -121,11 +124,15 @@ def _hardness(rises: Floats) -> Floats:
     return hardness
 
 
+def _is_muscle(rows: Floats) -> Bools:
+    """Fast and broadband. A model that learns such rows alarms for every clenched jaw."""
+    return (rows[:, _AT["sharpness"]] > -0.2) & (rows[:, _AT["slope_entropy"]] > 3.0)
+
+
 def _most_ictal(rows: Floats, times_s: Ints) -> Ints:
     """The rows that are most rhythmic, steady and raised.
 
-    The largest would be the wrong choice: those hold the seizure's blinks and movements. Fast,
-    broadband rows are muscle, and a model that learns them alarms for every clenched jaw.
+    The largest would be the wrong choice: those hold the seizure's blinks, movements and muscle.
     """
 
     def column(name: str) -> Floats:
@@ -134,7 +141,7 @@ def _most_ictal(rows: Floats, times_s: Ints) -> Ints:
     merit = np.minimum(column("rise_best_band"), 2) + np.minimum(column("rise_coastline"), 1.5)
     merit += 2 * (column("steadiness") + column("slope_steadiness") + column("periodicity"))
     merit += column("slope_periodicity")
-    merit += 0.5 * column("amplitude") * np.isnan(rows[:, len(ABSOLUTE)])
+    merit += 0.5 * column("amplitude") * ~has_background(rows)
     fast = np.clip(column("sharpness") / 0.4 + 0.75, 0, 1)
     broadband = np.clip(column("slope_entropy") - 2.5, 0, 1)
     merit -= 4 * fast * broadband

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from app.recordings.simulator import Seizure, Simulation
 from detectors.conditioning.layout import LayoutError
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS, analyzer
-from detectors.eeg.features import Describer
+from detectors.eeg.features.describer import Describer
 from detectors.fusion import IGNORANCE
 from tests.support.deciding import decide, episodes_of, layout_of, opened
 
@@ -64,7 +64,7 @@ def test_later_samples_never_change_an_earlier_decision(first, factor):
     assert decisions[settled:] != uncut()[settled:]
 
 
-def test_the_analyzers_run_only_while_the_gate_is_open(monkeypatch):
+def test_features_are_made_only_behind_the_gate_and_analyzers_run_only_for_an_alarm(monkeypatch):
     calls = []
 
     def spy(owner, method, name):
@@ -79,9 +79,13 @@ def test_the_analyzers_run_only_while_the_gate_is_open(monkeypatch):
         calls.clear()
         [decision] = pipeline.push("eeg", second, SAMPLES[second * RATE : (second + 1) * RATE])
         gate.append(decision.eeg.gate_open)
-        assert set(calls) == ({"features", *DEFAULT_ANALYZERS} if gate[-1] else set())
+        raised = any(one.detected_s == decision.time_s for one in decision.episodes)
+        assert ("features" in calls) == gate[-1]
+        if raised or not decision.seizing:
+            assert set(calls) - {"features"} == set(DEFAULT_ANALYZERS if raised else ())
     assert not any(gate[70:120])
     assert all(gate[135:])
+    assert decision.seizing
 
 
 def test_a_seizure_is_one_episode_with_onset_end_and_evidence():
@@ -98,7 +102,8 @@ def test_a_seizure_is_one_episode_with_onset_end_and_evidence():
 def test_a_failing_analyzer_is_reported_and_the_alarm_still_sounds(monkeypatch):
     monkeypatch.setattr(type(analyzer("moments")), "measure", lambda *_: 1 / 0)
     decisions = decide(PATIENT.labels, SAMPLES[: 150 * RATE])
-    assert decisions[-1].eeg.errors == ("moments: ZeroDivisionError('division by zero')",)
+    errors = {error for one in decisions for error in one.eeg.errors}
+    assert errors == {"moments: ZeroDivisionError('division by zero')"}
     assert "moments" not in episodes_of(decisions)[0].evidence.opinions
 
 

@@ -8,11 +8,13 @@ from app.evaluation.corpus import find_entries
 from app.evaluation.excerpts import Excerpt
 from app.evaluation.figures import summarise
 from app.evaluation.outcome import run_entry
+from app.scoring.score import ScoreOptions, score_file
+from benchmarks.detector import faults
 from benchmarks.detector.stress import from_onset, repeated
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
-from tests.support.deciding import play, real
+from tests.support.deciding import doubting_model, play, real
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +70,8 @@ def test_a_lasting_change_becomes_the_background(data, change):
     ratios = np.array([one.eeg.coastline or np.nan for one in decisions])
     assert episodes == []
     assert np.nanmedian(ratios[625:660]) > 1.2
-    assert np.median(ratios[900:]) == pytest.approx(1, abs=0.15)
+    assert np.isnan(ratios[900:]).mean() < 0.07
+    assert np.nanmedian(ratios[900:]) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -85,6 +88,31 @@ def test_a_lasting_change_becomes_the_background(data, change):
 def test_another_recorder_gives_the_same_alarm(seizure, change):
     (_, [plain]), (_, [changed]) = play(seizure), play(change(seizure))
     assert changed.detected_s == pytest.approx(plain.detected_s, abs=2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("fault", faults.ON_SEIZURES)
+def test_a_real_seizure_is_found_under_each_fault(seizure, fault, seed):
+    faulty = faults.ON_SEIZURES[fault](seizure, np.random.default_rng(seed))
+    _, [episode] = play(faulty)
+    assert episode.kind == "seizure"
+    assert 0 < episode.detected_s - faulty.seizures[0][0] < 20
+
+
+@pytest.mark.parametrize("alarming", [False, True])
+def test_a_real_seizure_is_a_new_alarm_after_a_false_start_of_either_grade(data, alarming):
+    clean = real(data, "seizures/chbmit/sub-chb02", "run-16")
+    faulty = faults.false_start(clean, np.random.default_rng(0))
+    _, [false, found] = play(faulty, doubting_model(alarming=alarming))
+    assert (false.kind == "seizure", found.kind) == (alarming, "seizure")
+    assert false.detected_s < 60
+    assert 0 < found.detected_s - faulty.seizures[0][0] < 20
+
+
+def test_real_blinks_and_clenching_raise_nothing(data):
+    for path in sorted((data / "formats" / "openbci").glob("*.txt")):
+        result = score_file(path, load_model(), ScoreOptions())
+        assert (result.events, result.findings) == ((), ())
 
 
 def test_two_dead_electrodes_do_not_hide_a_seizure(data):

@@ -1,5 +1,7 @@
 """Runs samples or excerpts through a pipeline."""
 
+from dataclasses import replace
+
 from app.evaluation.corpus import find_entries
 from app.evaluation.excerpts import read_excerpt
 from app.recordings.reading import open_recording
@@ -7,6 +9,14 @@ from app.scoring.feed import feed
 from detectors.conditioning.layout import Channel, understand
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
+
+
+def doubting_model(*, alarming=False):
+    """The shipped one, changed so that without a background any clear rhythm gets the same grade:
+    a possible seizure, or with `alarming` a seizure."""
+    model = load_model()
+    shifts = {"cold_shift": 1.5 if alarming else -8.0, "possible_shift": 1.5}
+    return replace(model, combiner=replace(model.combiner, **shifts))
 
 
 def layout_of(labels, rate_hz=256, unit="uV"):
@@ -36,8 +46,8 @@ def real(data, folder, run=""):
     return read_excerpt(open_recording(entry.path), entry.seizures, [(0, 1e9)])
 
 
-def play(excerpt, **options):
+def play(excerpt, model=None, **options):
     """Decisions and episodes."""
-    pipeline = Pipeline(load_model(), **options)
+    pipeline = Pipeline(model or load_model(), **options)
     decisions = list(feed(excerpt.recording(), pipeline))
     return decisions, episodes_of(decisions, pipeline)

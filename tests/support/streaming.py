@@ -25,6 +25,14 @@ def simulated(duration_s, seizure_s=0, onset_s=ONSET_S, seed=1):
     return samples
 
 
+@cache
+def false_start():
+    """A rhythm on the right that never evolves, and from 90 s a seizure on the left."""
+    steady = Seizure(-1000, 5000, "T8", amplitude_uv=45, heart_rise_bpm=0)
+    seizures = (steady, Seizure(90, 45, amplitude_uv=300))
+    return Simulation(seed=1, rate_hz=RATE_HZ, seizures=seizures, artefacts=False).samples(120)
+
+
 def seconds(samples, start_s, end_s=None):
     return samples[start_s * RATE_HZ : None if end_s is None else end_s * RATE_HZ]
 

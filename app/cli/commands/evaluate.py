@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.commands.train import CacheFolder, Folders
+from app.cli.commands.train import CacheFolder, Folders, Seed
 from app.cli.console import fail, warn
 
 
@@ -34,6 +34,14 @@ def evaluate(
         bool,
         typer.Option("--cross-validate", help="Test each person on a model fitted without them."),
     ] = False,
+    leave_sets_out: Annotated[
+        bool,
+        typer.Option("--leave-sets-out", help="Test each data set on a model fitted without it."),
+    ] = False,
+    segments: Annotated[
+        bool, typer.Option("--segments", help="Also score each gap-free piece alone.")
+    ] = False,
+    seed: Seed = 0,
     format: _Format = _Format.table,
     sensitivity: _Sensitivity = _Sensitivity.normal,
     plot: Annotated[
@@ -49,25 +57,37 @@ def evaluate(
     from app.evaluation.outcome import run_entry
     from app.evaluation.plots import save_plots
     from app.evaluation.report import make_report, tables
-    from app.evaluation.training import Trainer, fold_models
+    from app.evaluation.segments import score_segments
+    from app.evaluation.training import Trainer
     from detectors.eeg.analyzers import DEFAULT_ANALYZERS
     from detectors.models.model import load_model
     from detectors.pipeline import Pipeline
     from detectors.tuning import Tuning
 
-    if model and cross_validate:
-        fail("--cross-validate fits its own models, so it cannot go with --model")
+    if cross_validate and leave_sets_out:
+        fail("--cross-validate leaves out people and --leave-sets-out whole sets; choose one")
+    if model and (cross_validate or leave_sets_out):
+        flag = "--cross-validate" if cross_validate else "--leave-sets-out"
+        fail(f"{flag} fits its own models, so it cannot go with --model")
+    tuning = Tuning(sensitivity.value)
     with working() as progress:
         entries = find_entries(folders)
-        if cross_validate:
-            models = fold_models(Trainer(entries, DEFAULT_ANALYZERS, cache, progress).folds())
+        if cross_validate or leave_sets_out:
+            trainer = Trainer(entries, DEFAULT_ANALYZERS, cache, progress)
+            folds = trainer.person_folds() if cross_validate else trainer.set_folds()
+            models = trainer.unseen_models(folds, seed)
         else:
-            models = dict.fromkeys((one.person for one in entries), load_model(model))
+            models = dict.fromkeys(entries, load_model(model))
         outcomes = [
-            run_entry(one, Pipeline(models[one.person], Tuning(sensitivity.value)))
+            run_entry(one, Pipeline(models[one], tuning))
             for one in progress.track(entries, description="Scoring")
         ]
-    report = make_report(outcomes, cross_validated=cross_validate)
+        pieces = [
+            piece
+            for one in (progress.track(entries, description="Segments") if segments else ())
+            for piece in score_segments(one, models[one], tuning)
+        ]
+    report = make_report(outcomes, pieces, cross_validated=cross_validate or leave_sets_out)
     if format is _Format.json:
         print(json.dumps(asdict(report), indent=2))
     else:

@@ -16,6 +16,7 @@ CacheFolder = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where features are kept.", show_default="~/.cache/ictal"),
 ]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the draw of training examples.")]
 
 
 class _Distribution(StrEnum):
@@ -45,6 +46,7 @@ def train(
         _Masses, typer.Option(help="How the EEG's score becomes masses for fusion.")
     ] = _Masses.probability,
     cache: CacheFolder = None,
+    seed: Seed = 0,
 ) -> None:
     """Fit a model on your own recordings."""
     from app.cli.fitting import working
@@ -59,13 +61,13 @@ def train(
     analyzers = [distribution.value if name == "zam" else name for name in DEFAULT_ANALYZERS]
     with working() as progress:
         entries = find_entries(folders)
-        fitted = Trainer(entries, analyzers, cache, progress).fit()
+        fitted = Trainer(entries, analyzers, cache, progress).fit(seed=seed)
         about = describe(entries)
         model = calibrate(fitted, about, mass_rule=masses.value)
         save_model(model, output)
     if model.combiner.cold_shift == COLD_OFF:
         warn(
             "this model finds no seizure until it has a background; for cold starts, train on at "
-            f"least {LEAST_STARTS} recordings with seizure-free signal"
+            f"least {LEAST_STARTS} seizure-free stretches from people who have seizures"
         )
     print(f"{output}: fitted on {about['seizures']} seizures, with {about['people']} people")

@@ -70,12 +70,22 @@ def test_no_fold_is_fitted_on_a_person_it_tests_in_any_folder(data, folders, cac
     entries += find_entries([data / "seizures" / "chbmit" / "sub-chb01"])[:1]
     monkeypatch.setattr(training.FeatureCache, "prepare", lambda *_: None)
     monkeypatch.setattr(training, "fit", lambda people, *_: set(people))
-    folds = list(
-        training.Trainer(entries, DEFAULT_ANALYZERS, cache, Progress(disable=True)).folds()
-    )
-    everyone = {one.person for one in entries}
-    assert sorted(name for fold in folds for name in fold.tested) == sorted(everyone)
-    assert all(fold.fitted == everyone - set(fold.tested) for fold in folds)
+    monkeypatch.setattr(training, "calibrate", lambda fitted, _: fitted)
+    trainer = training.Trainer(entries, DEFAULT_ANALYZERS, cache, Progress(disable=True))
+    everyone, folds = {one.person for one in entries}, trainer.person_folds()
+    assert sorted(name for fold in folds for name in fold.people) == sorted(everyone)
+    fitted_on = trainer.unseen_models(folds)
+    assert all(fitted_on[one] == everyone - fold.people for fold in folds for one in fold.tested)
+    for entry, people in trainer.unseen_models(trainer.set_folds()).items():
+        assert people == everyone - {one.person for one in entries if one.dataset == entry.dataset}
+
+
+def test_each_piece_of_a_recording_is_scored_alone(data):
+    done = ictal("evaluate", data / "ictal/chbmit/sub-chb07", "--segments", "--format", "json")
+    assert json.loads(done.stdout)["segments"]["chbmit"] == {
+        "with_seizure": {"segments": 3, "seizure": 3, "possible_seizure": 0},
+        "calm": {"segments": 3, "seizure": 0, "possible_seizure": 0},
+    }
 
 
 def test_the_table_gives_each_set_and_person_with_szcore_beside(folders):
@@ -88,6 +98,8 @@ def test_bad_input_gets_a_message_and_no_traceback(folders, cache, tmp_path):
     for arguments, cause in [
         (("evaluate", tmp_path), "holds no recording"),
         (("evaluate", folders[0], "--cross-validate", "--model", "x"), "cannot go with"),
+        (("evaluate", folders[0], "--cross-validate", "--leave-sets-out"), "choose one"),
+        (("evaluate", *folders, "--leave-sets-out", "--cache", cache), "without the set chbmit"),
         (("train", folders[0], "--output", tmp_path / "m", "--cache", cache), "at least 2 people"),
         (("train", folders[0], "--output", tmp_path / "no" / "m"), "a folder that exists"),
     ]:

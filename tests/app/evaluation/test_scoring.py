@@ -20,7 +20,7 @@ def outcome(alarms, seizures=((1000, 1040),), times_s=range(1, 3601), person="a"
     )
     entry = Entry(Path("x"), person, "set", seizures)
     gate = times_s % 4 == 0
-    return Outcome(entry, times_s[-1], 2, 0.9, 1.0, episodes, times_s, 0.0 * times_s, gate)
+    return Outcome(entry, times_s[-1], 2, 0.9, 1.0, episodes, (), times_s, 0.0 * times_s, gate)
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def test_a_clip_is_saved_before_a_gap_empties_the_buffers(tmp_path, x):
 def test_suppression_and_analyzer_errors_become_warnings():
     tally, calm = Tally(), Mass(0, 0.9)
     for second in range(1, 31):
-        eeg = BrainState(second, "monitoring", calm, suppressed=True)
+        eeg = BrainState(second, "monitoring", calm, 1.0, suppressed=True)
         eeg = replace(eeg, errors=("moments: overflow",)) if second == 9 else eeg
         tally.add(Decision(second, calm, 0, eeg, HeartState(second, "absent"), False))
     assert list(tally.warnings(30, has_eeg=True)) == [

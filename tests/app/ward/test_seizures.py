@@ -123,3 +123,27 @@ def test_a_seizure_that_outlasts_the_one_it_seemed_to_repeat_is_raised():
 def test_losing_the_signal_after_a_seen_end_does_not_make_it_prolonged(calm_s, escalations):
     script = Script().seize(285, ends=False).run(calm_s, CALM, seizing=True)
     assert len(script.run(15, IGNORANCE, seizing=True).of("prolonged_seizure")) == escalations
+
+
+@pytest.mark.parametrize(("continues", "rejected", "prolonged"), [(1, 0, 1), (0, 0, 0), (1, 1, 0)])
+def test_a_new_onset_sounds_anew_and_keeps_the_time_of_a_seizure_that_had_not_stopped(
+    continues, rejected, prolonged
+):
+    script = Script().seize(200, ends=False)
+    [first] = script.of("seizure")
+    if rejected:
+        verdict = Review(verdict="rejected", by="nurse", at=first.raised_at)
+        script.seizures.reviewed(alarms.review(first, verdict))
+    ended = Episode(1, "eeg", 0, 1, 0.9, 0.95, 0.0, end_s=195, end_reason="superseded")
+    begun = Episode(2, "eeg", 195, 201, 0.9, 0.95, 0.0, continues=bool(continues))
+    script.run(1, SEIZING, ended, begun, seizing=True).run(110, SEIZING, seizing=True)
+    assert [one.state for one in script.of("seizure")] == ["latched", "active"]
+    assert len(script.of("prolonged_seizure")) == prolonged
+
+
+def test_a_possible_seizure_is_ended_by_a_restart_and_not_raised_beside_an_open_seizure():
+    possible = Episode(1, "eeg", 0, 1, 0.5, 0.9, 0.0, kind="possible_seizure")
+    [alert] = Script().run(1, SEIZING, possible).restarted().run(1, CALM).of("possible_seizure")
+    assert (alert.state, alert.end_reason) == ("latched", "signal_ended")
+    seizing = Script().seize(20, ends=False).restarted()
+    assert not seizing.run(1, SEIZING, possible).of("possible_seizure")

@@ -209,3 +209,14 @@ def test_any_labels_give_a_layout_that_accounts_for_every_eeg_channel(labels, si
         if one.kind == "eeg" and not one.used and not is_ear:
             assert any(one.label in warning for warning in layout.warnings)
     assert all(one.plus != one.minus for one in layout.derivations)
+
+
+@pytest.mark.parametrize("named", [["C3-P3"], ["Fp1", "Fp2"], TEN_TWENTY])
+def test_beside_named_electrodes_any_number_of_unnamed_inputs_is_left_out(named):
+    layout = layout_of([*named, *(f"EEG {at}-REF" for at in range(20, 60))])
+    assert [one.label for one in layout.inputs if one.used] == list(named)
+    assert layout.warnings[-1].endswith("EEG 59-REF")
+
+
+def test_a_numbered_net_that_names_only_its_reference_is_analysed():
+    assert len(layout_of([*(f"E{at}" for at in range(1, 33)), "Cz"]).derivations) == 33

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from detectors.conditioning.artefacts.stage import ArtefactStage
 from detectors.conditioning.eeg import ConditionedEeg
 from detectors.conditioning.filters import butterworth
 from detectors.conditioning.ring import RingBuffer
@@ -16,9 +17,10 @@ def cut(cutter, start_s, count, value=1.0):
 
 
 def conditioned(samples, rate_hz):
-    eeg = ConditionedEeg(layout_of(["Cz"], rate_hz))
+    layout = layout_of(["Cz"], rate_hz)
+    eeg = ConditionedEeg(layout, ArtefactStage(layout, 64))
     for end_s, rows in SecondCutter(1, rate_hz).cut(0.0, samples[:, None]):
-        eeg.step(end_s, rows)
+        eeg.step(end_s, rows, awake=False)
     return eeg
 
 
@@ -75,7 +77,7 @@ def test_butterworth_is_scipys(order, high_pass):
 
 @pytest.mark.parametrize("rate_hz", [64, 100, 173.61, 256, 500, 5000])
 def test_a_rhythm_keeps_its_size_and_frequency_at_any_rate_and_offset(rate_hz):
-    window = conditioned(tone(7, rate_hz) + 3e5, rate_hz).window(10)[0]
+    window = conditioned(tone(7, rate_hz) + 3e5, rate_hz).analysis.read(6, 10)[0]
     assert window.std() == pytest.approx(100 / np.sqrt(2), rel=0.02)
     assert np.abs(np.fft.rfft(window)).argmax() == 7 * 4
 

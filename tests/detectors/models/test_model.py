@@ -53,7 +53,7 @@ def altered(tmp_path, header=None, **changes):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"header": {"format_version": 2}}, "format version 2.*upgrade Ictal"),
+        ({"header": {"format_version": 3}}, "format version 3.*upgrade Ictal"),
         ({"header": {"analyzers": ["fifth"]}}, "unknown analyzer 'fifth'"),
         ({"header": {"thresholds": {"low": 2, "normal": 2, "high": 2}}}, "outside 0 to 1"),
         ({"warm.features": np.full((400, 31), 9999)}, "damaged"),
@@ -77,13 +77,17 @@ def test_other_files_are_not_models(tmp_path):
             load_model(tmp_path / "other")
 
 
-def test_a_model_of_the_first_format_still_gives_its_beliefs():
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("first", [0, 0.670, 0.983, 0.998, 0.999]), ("second", [0.0, 0.297, 0.919, 0.987, 0.361])],
+)
+def test_a_model_of_each_format_still_gives_its_beliefs(name, expected):
     """This also fails if a feature changes its meaning under a model that was fitted on it."""
-    pipeline = Pipeline(load_model(Path(__file__).parent / "formats" / "first.npz"))
+    pipeline = Pipeline(load_model(Path(__file__).parent / "formats" / f"{name}.npz"))
     time_s = np.arange(80 * 128) / 128
     rhythm = 60 * (time_s > 60) * np.sin(2 * np.pi * 4.3 * time_s + np.sin(time_s))
     background = np.convolve(np.random.default_rng(0).normal(0, 8, len(time_s)), np.ones(6), "same")
     pipeline.open("eeg", layout_of(["C3-P3"], 128))
     decisions = pipeline.push("eeg", 0.0, (background + rhythm)[:, None])
     beliefs = [one.eeg.mass.belief for one in decisions[62:67]]
-    assert beliefs == pytest.approx([0, 0.670, 0.983, 0.998, 0.999], abs=0.02)
+    assert beliefs == pytest.approx(expected, abs=0.02)

@@ -8,6 +8,7 @@ export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
 export const KINDS = {
   seizure: "Seizure",
+  possible_seizure: "Possible seizure",
   prolonged_seizure: "Prolonged seizure",
   possible_status: "Possible status",
   signal_lost: "Signal lost",
@@ -33,6 +34,10 @@ const WORDS = {
   scale: "Implausible scale",
   missing: "No values",
   frozen: "Repeats itself",
+  common_wave: "Same wave on every electrode",
+  steady_rhythm: "Machine-like rhythm",
+  no_field: "Wave on this electrode only",
+  noise_only: "Amplifier noise only",
   out_of_step: "Out of step with the EEG",
   clinician: "By a clinician",
 };
@@ -41,7 +46,10 @@ export const word = (value) =>
   Object.hasOwn(WORDS, value) ? WORDS[value] : capital(value.replaceAll("_", " "));
 
 export const isAboutPatient = (alert) =>
-  ["seizure", "prolonged_seizure", "possible_status"].includes(alert.kind);
+  ["seizure", "possible_seizure", "prolonged_seizure", "possible_status"].includes(alert.kind);
+
+/** These carry their own channels and evidence. An escalation refers to its seizure's. */
+export const isDetection = (alert) => ["seizure", "possible_seizure"].includes(alert.kind);
 
 /** Only a seizure that was seen to stop is said to have ended. */
 export function titleOf(alert) {

@@ -6,7 +6,7 @@ import { fill, h, renewable } from "../core/dom.js";
 import { dayAndClock, duration, seconds } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
 import { isUnanswered, ward } from "../core/ward.js";
-import { isAboutPatient, word } from "../core/words.js";
+import { isAboutPatient, isDetection, word } from "../core/words.js";
 import { card, facts, priorityMark, simulatedTag, verdictTag } from "./badges.js";
 import { clipViewer } from "./clip-viewer.js";
 import { beliefCard, cardiacCard, channelsCard, similarCard } from "./evidence.js";
@@ -179,7 +179,7 @@ export function alertDetail(signal, alert) {
     fill(story, alert.message !== word(alert.kind) && h("p", alert.message), history(alert));
     fill(
       evidence,
-      alert.kind === "seizure" && [
+      isDetection(alert) && [
         beliefCard(alert),
         channelsCard(alert),
         cardiacCard(alert),

@@ -24,6 +24,12 @@ const VERDICTS = {
   undetermined: "Undetermined: too little usable EEG",
 };
 
+function headlineOf({ verdict, events, findings = [] }) {
+  if (events.length) return `${count(events.length, "seizure")} found`;
+  const doubtful = findings.some((one) => one.kind === "possible_seizure");
+  return doubtful ? "Undetermined: a possible seizure" : VERDICTS[verdict];
+}
+
 /**
  * Points of `stepS` seconds. Each keeps its highest belief, so that no seizure is averaged away.
  */
@@ -51,7 +57,7 @@ const fusedLane = (points, size) =>
     behind: gateBar(points),
   });
 
-function timelineChart(signal, { timeline, duration_s: lengthS, events }, choose) {
+function timelineChart(signal, { timeline, duration_s: lengthS, events, findings = [] }, choose) {
   const chart = new Chart({ signal, label: "Belief over the whole recording" });
   const points = pointsOf(timeline, Math.ceil(lengthS / COLUMNS) || 1);
   const marks = events.map((one, at) => ({
@@ -61,6 +67,14 @@ function timelineChart(signal, { timeline, duration_s: lengthS, events }, choose
     ink: "high",
     label: `Seizure ${at + 1}`,
   }));
+  marks.push(
+    ...findings.map((one) => ({
+      start: one.onset_s,
+      end: one.end_s,
+      ink: "medium",
+      label: word(one.kind),
+    })),
+  );
   const heart =
     points.some((one) => one.heart_rate_bpm) &&
     heartRateLane({ size: { weight: 2 }, points, read: (one) => one.heart_rate_bpm });
@@ -78,7 +92,7 @@ function timelineChart(signal, { timeline, duration_s: lengthS, events }, choose
     .moveTo(lengthS || 1);
   chart.onPointer("click", (time, scale) => choose(eventAt(marks, time, scale)?.at));
   chart.onPointer("pointermove", (time, scale) =>
-    chart.element.classList.toggle("clickable", Boolean(eventAt(marks, time, scale))),
+    chart.element.classList.toggle("clickable", eventAt(marks, time, scale)?.at != null),
   );
   return chart.element;
 }
@@ -149,7 +163,7 @@ export function scoreResult(signal, url, job, result, tools) {
       h(
         "h1.verdict.large",
         { "data-verdict": verdict },
-        VERDICTS[verdict] ?? `${count(events.length, "seizure")} found`,
+        headlineOf(result),
       ),
       h(
         "span.muted",

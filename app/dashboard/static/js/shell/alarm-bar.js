@@ -6,7 +6,7 @@ import { fill, h, KeyedList, setData, setText } from "../core/dom.js";
 import { count, stopwatch } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
 import { isUnanswered, ward } from "../core/ward.js";
-import { MARKS, titleOf, word } from "../core/words.js";
+import { isDetection, MARKS, titleOf, word } from "../core/words.js";
 import { pauseButton } from "../parts/badges.js";
 
 const CARD_PX = 540;
@@ -24,7 +24,7 @@ function detailOf(alert) {
     !alert.saved && "Not saved yet",
   ];
   const about =
-    alert.kind === "seizure" && alert.channels.length
+    isDetection(alert) && alert.channels.length
       ? alert.channels.slice(0, 4).join(", ")
       : alert.message;
   return [...notes, about].filter(Boolean).join(" · ");

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, kernel
+from detectors.arrays import Bools, Floats, Ints, kernel
 from detectors.conditioning.eeg import WINDOW_S, ConditionedEeg
+from detectors.conditioning.layout import Layout
 from detectors.eeg.background import Background
-from detectors.eeg.rhythm import SHAPES, shapes
+from detectors.eeg.features.evolution import EVOLUTION, EVOLUTION_S, evolution
+from detectors.eeg.features.field import COMPARED, FIELD, Field
+from detectors.eeg.features.rhythm import SHAPES, shapes
 from detectors.eeg.spectrum import BANDS, LEVELS, levels, power_spectrum
 from detectors.gate import coastline
 
-LOOK_BACK_S = (0, 2, 4, 6, 8)
+_STEP_S = 2
+LOOK_BACK_S = range(0, 10, _STEP_S)
 """The ends of the windows that describe a rhythm's course: 12 s of signal in all."""
 
 _FORM = ("amplitude", "sharpness", *(f"share_{band}" for band in BANDS), *SHAPES)
@@ -31,27 +35,48 @@ RELATIVE = (
         for when in ("least", "excess", "mean_excess")
     ),
 )
-FEATURES = (*ABSOLUTE, *RELATIVE)
+FEATURES = (*ABSOLUTE, *RELATIVE, *EVOLUTION, *FIELD)
 
 _EVOLVING_AT = np.array([_FORM.index(name) for name in _EVOLVING])
 _LEVELS, _FORMS, _RISES = len(LEVELS), len(_FORM), len(_RISE)
-_ABSOLUTES, _FEATURES = len(ABSOLUTE), len(FEATURES)
+_ABSOLUTES, _FEATURES, _LOOKS_BACK = len(ABSOLUTE), len(FEATURES), len(LOOK_BACK_S)
+_EVOLUTION_AT, _FIELD_AT = FEATURES.index(EVOLUTION[0]), FEATURES.index(FIELD[0])
+_RELATIVE_AT = [at for at, name in enumerate(FEATURES) if name in RELATIVE or "_rise_" in name]
+_COMPARED_AT = np.array([FEATURES.index(name) for name in COMPARED])
+
+
+def has_background(features: Floats) -> Bools:
+    """For each of (rows, FEATURES)."""
+    return ~np.isnan(features[:, _ABSOLUTES])
+
+
+def drop_background(features: Floats) -> None:
+    """Make (rows, FEATURES) as they would be without a background."""
+    features[:, _RELATIVE_AT] = np.nan
 
 
 class Describer:
     """Measures each window once. When the gate has just opened, it catches up from the ring."""
 
-    def __init__(self, eeg: ConditionedEeg) -> None:
+    def __init__(self, layout: Layout, eeg: ConditionedEeg) -> None:
+        self._field = Field(layout.derivations)
         self._eeg = eeg
         self._measured: dict[int, Floats] = {}
 
     def describe(self, end_s: int, derivations: Ints, background: Background) -> Floats:
         """(derivations, FEATURES). The relative ones are NaN where there is no background."""
-        oldest_s = end_s - LOOK_BACK_S[-1]
+        oldest_s = end_s if self._eeg.has_new_tone.any() else end_s - EVOLUTION_S
         self._measured = {at: one for at, one in self._measured.items() if at >= oldest_s}
-        course = np.array([self._measure(end_s - back_s) for back_s in LOOK_BACK_S])
-        depths = np.searchsorted(LOOK_BACK_S, self._eeg.sound_s - WINDOW_S, side="right")
-        return _describe(course, derivations, depths, background.usual, background.high)
+        course = [self._measure(end_s - back_s) for back_s in LOOK_BACK_S]
+        while (earlier := self._measured.get(end_s - _STEP_S * len(course))) is not None:
+            course.append(earlier)
+        depths = (self._eeg.sound_s - WINDOW_S) // _STEP_S + 1
+        usual, high = background.usual, background.high
+        features = _describe(np.array(course), derivations, depths, usual, high)
+        windows, power = self._eeg.window(end_s)[derivations], course[0][derivations, _FORMS:]
+        own = np.ascontiguousarray(features[:, _COMPARED_AT])
+        features[:, _FIELD_AT:] = self._field.describe(derivations, windows, power, own)
+        return features
 
     def _measure(self, end_s: int) -> Floats:
         """(derivations, levels + shapes + bins of the power spectrum)."""
@@ -70,8 +95,10 @@ def _describe(
     features = np.zeros((len(derivations), _FEATURES), np.float32)
     for row, at in enumerate(derivations):
         windows = course[: depths[at], at]
-        _absolute(windows, features[row, :_ABSOLUTES])
-        _relative(windows, usual[at], high[at], features[row, _ABSOLUTES:])
+        _absolute(windows[:_LOOKS_BACK], features[row, :_ABSOLUTES])
+        relative = features[row, _ABSOLUTES:_EVOLUTION_AT]
+        _relative(windows[:_LOOKS_BACK], usual[at], high[at], relative)
+        evolution(windows, features[row, _EVOLUTION_AT:_FIELD_AT])
     return features
 
 

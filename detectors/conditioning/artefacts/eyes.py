@@ -1,0 +1,82 @@
+"""Blinks and eyelid flutter.
+
+The eyes are two sources that move as one, in front of the brain. So their wave is the same at both
+frontal poles, and falls off steeply behind them. Blinking is normal and no fault: the wave is taken
+out without a word, and what lies under it is monitored.
+"""
+
+import numpy as np
+
+from detectors.arrays import Floats, kernel, mean_product
+from detectors.conditioning.layout import Derivation, Layout
+from detectors.conditioning.scalp import position
+
+POLE, FRONT = 0.8, 0.3
+"""How far to the front the frontopolar electrodes lie, and the frontal ones."""
+LEAST_UV = 15.0
+ALIKE = 0.85
+"""The least correlation between the waves at the two poles."""
+BALANCE = 2.0
+"""Neither side may be this many times larger than the other."""
+FRONTAL_REACH, DISTANT_REACH = 0.65, 0.3
+"""The largest share of the eyes' wave that shows in a frontal derivation, and in any other. The
+frontal discharges of a generalized seizure reach further."""
+
+
+class Eyes:
+    def __init__(self, layout: Layout) -> None:
+        poles = np.array([_poles(one) for one in layout.derivations]).T
+        self._sides = poles / np.maximum(np.abs(poles).sum(axis=1, keepdims=True), 1)
+        """(left and right, derivations): the weights that give the wave at each pole."""
+        fronts = [
+            max((position(site)[1] for site in one.electrodes), default=0.0)
+            for one in layout.derivations
+        ]
+        self._reach = np.select(
+            [np.array(fronts) > POLE, np.array(fronts) > FRONT],
+            [np.inf, FRONTAL_REACH],
+            DISTANT_REACH,
+        )
+        self._applies = bool(poles.any(axis=1).all()) and DISTANT_REACH in self._reach
+
+    def remove(self, windows: Floats) -> Floats:
+        """(derivations, samples) without the eyes' wave, if there is one."""
+        if not self._applies:
+            return windows
+        return _remove(np.ascontiguousarray(windows), self._sides, self._reach)
+
+
+def _poles(derivation: Derivation) -> list[float]:
+    """The sign with which a wave at the left pole shows in it, and one at the right pole."""
+    places = [position(site) for site in derivation.electrodes]
+    at_pole = [(at, right) for at, (right, front) in enumerate(places) if front > POLE]
+    if len(at_pole) != 1:
+        return [0.0, 0.0]
+    [(at, right)] = at_pole
+    return [(1.0 - 2 * at) * (right < 0), (1.0 - 2 * at) * (right > 0)]
+
+
+@kernel
+def _remove(windows: Floats, sides: Floats, reach: Floats) -> Floats:
+    left, right, wave = np.zeros((3, windows.shape[1]), np.float32)
+    for at in range(len(windows)):
+        for sample in range(len(wave) if sides[0, at] or sides[1, at] else 0):
+            left[sample] += sides[0, at] * windows[at, sample]
+            right[sample] += sides[1, at] * windows[at, sample]
+            wave[sample] = (left[sample] + right[sample]) / 2
+    on_left, on_right, power = (
+        mean_product(left, left),
+        mean_product(right, right),
+        mean_product(wave, wave),
+    )
+    alike = mean_product(left, right) > ALIKE * (on_left * on_right) ** 0.5
+    if not (alike and power > LEAST_UV**2 and BALANCE**-2 < on_left / on_right < BALANCE**2):
+        return windows
+    cleaned = windows.copy()
+    for at in range(len(windows)):
+        share = mean_product(windows[at], wave) / power
+        if abs(share) > reach[at]:
+            return windows
+        for sample in range(len(wave) if reach[at] > DISTANT_REACH else 0):
+            cleaned[at, sample] -= share * wave[sample]
+    return cleaned
