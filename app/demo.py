@@ -13,14 +13,14 @@ from pathlib import Path
 from app.access.roles import Role
 from app.access.tokens import create_token
 from app.ingest.replay import Replay
-from app.recordings.reading import open_recording
-from app.recordings.recording import Recording, RecordingError
-from app.recordings.selection import select_streams
-from app.recordings.simulator import LeadOff, Seizure, Simulation
 from app.service import running
 from app.settings import Settings
 from app.store.database import Database
 from ictal import Client, ServiceError
+from ictal.recordings.reading import open_recording
+from ictal.recordings.recording import Recording, RecordingError
+from ictal.recordings.selection import select_streams
+from ictal.recordings.simulator import LeadOff, Seizure, Simulation
 
 WARD = {
     "sim-1": Simulation(seed=1, seizures=(Seizure(onset_s=36, every_s=300),)),

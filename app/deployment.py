@@ -10,18 +10,20 @@ from fastapi import FastAPI
 from app.api.context import Parts
 from app.api.factory import create_app
 from app.api.lsl import attach_stream
-from app.delivery.courier import Courier
+from app.archive.store import BlockFolder, BlockStore
+from app.beds.ward import Ward
+from app.delivery.sender import WebhookSender
 from app.ingest.feed import Beds
 from app.ingest.lsl import LslError, LslSources
+from app.live.overview import Overview, WardOverview
 from app.settings import Settings
-from app.store.clips import ClipArchive, FolderShelf, Shelf
+from app.store.beds import load_beds
+from app.store.clips import ClipFolder, ClipStore
 from app.store.database import Database
-from app.store.journal import Journal
 from app.store.log import EventLog
-from app.store.spool import Spool
-from app.trends.keeper import TrendKeeper
-from app.ward.overview import Overview, WardOverview
-from app.ward.ward import Ward
+from app.store.unsaved_alerts import UnsavedAlertsFile
+from app.store.write_queue import WriteQueue
+from app.trends.writer import TrendWriter
 
 _log = logging.getLogger(__name__)
 
@@ -29,33 +31,34 @@ Start = Callable[[Coroutine[Any, Any, None]], object]
 """Runs an endless task, until its place in the shutdown."""
 
 
-class Reach(NamedTuple):
+class Endpoints(NamedTuple):
     """How senders, viewers and receivers reach the beds."""
 
     beds: Beds
     overview: Overview
     lsl: LslSources
-    couriers: Sequence[Courier]
+    webhook_senders: Sequence[WebhookSender]
 
 
 class Deployment(Protocol):
     """The service runs its stores, and calls its methods in this order."""
 
     @property
-    def journal(self) -> Journal: ...
+    def write_queue(self) -> WriteQueue: ...
 
     @property
     def log(self) -> EventLog: ...
 
     @property
-    def shelf(self) -> Shelf: ...
+    def clip_store(self) -> ClipStore: ...
 
     @property
-    def trends(self) -> TrendKeeper: ...
+    def block_store(self) -> BlockStore: ...
 
-    async def staff(
-        self, ward: Ward, clips: ClipArchive, stack: AsyncExitStack, start: Start
-    ) -> Reach:
+    @property
+    def trends(self) -> TrendWriter: ...
+
+    async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
         """Give the ward its beds."""
 
     async def open(self, parts: Parts, lsl: Mapping[str, str]) -> FastAPI:
@@ -68,7 +71,7 @@ class Deployment(Protocol):
         """The service is going down: senders are told to come back."""
 
 
-class Alone:
+class SingleProcess:
     """One process has every bed, and SQLite."""
 
     _ward: Ward
@@ -76,25 +79,29 @@ class Alone:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings = settings
         self._database = database
-        self.journal = Journal(database)
-        self.log = EventLog(database, self.journal, Spool(settings.data_dir))
-        self.shelf = FolderShelf(settings.data_dir)
-        self.trends = TrendKeeper(database)
+        self.write_queue = WriteQueue(database)
+        self.log = EventLog(database, self.write_queue, UnsavedAlertsFile(settings.data_dir))
+        self.clip_store = ClipFolder(settings.data_dir)
+        self.block_store = BlockFolder(settings.data_dir)
+        self.trends = TrendWriter(database)
 
-    async def staff(
-        self, ward: Ward, clips: ClipArchive, stack: AsyncExitStack, start: Start
-    ) -> Reach:
+    async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
         self._ward = ward
-        couriers = [
-            Courier(name, webhook, database=self._database, journal=self.journal, log=self.log)
+        webhook_senders = [
+            WebhookSender(
+                name, webhook, database=self._database, write_queue=self.write_queue, log=self.log
+            )
             for name, webhook in self._settings.webhooks.items()
         ]
-        self._database.read_now(ward.restore)
-        ward.observers.append(self.trends.observe)
-        for courier in couriers:
-            start(courier.run())
-            ward.service_checks.append(courier.faults)
-        return Reach(ward, WardOverview(ward), LslSources(ward, self._settings.lsl), couriers)
+        pasts = self._database.read_now(load_beds)
+        self.block_store.keep_only({past.admission.id for past in pasts if past.admission})
+        await ward.restore_all(pasts)
+        for sender in webhook_senders:
+            start(sender.run())
+            ward.service_checks.append(sender.faults)
+        return Endpoints(
+            ward, WardOverview(ward), LslSources(ward, self._settings.lsl), webhook_senders
+        )
 
     async def open(self, parts: Parts, lsl: Mapping[str, str]) -> FastAPI:
         """A stream that is asked for now leaves the bed that it was attached to before."""

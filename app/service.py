@@ -17,23 +17,27 @@ import uvicorn
 from fastapi import FastAPI
 
 from app.access.exposure import ExposureError, check_exposure, tls_context
-from app.access.keyring import Keyring
+from app.access.token_cache import TokenCache
+from app.alerts.actions import AlertActions
+from app.alerts.writer import AlertWriter
+from app.analysis.warmup import warm_up
+from app.analysis.worker import AnalysisWorker
 from app.api.context import Parts
+from app.archive.store import Archive
+from app.beds.context import Context, analysis_settings
+from app.beds.ward import Ward
+from app.clock import Clock
 from app.delivery.receiver import DeliveryError
-from app.deployment import Alone, Deployment
+from app.deployment import Deployment, SingleProcess
+from app.errors import WardError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError
-from app.scoring.scorer import Scorer
 from app.settings import Settings
 from app.store.clips import ClipArchive
 from app.store.database import Database, StoreError
 from app.store.files import claim
-from app.ward.desk import Desk
-from app.ward.errors import WardError
-from app.ward.gathering import keep_gathering
-from app.ward.ward import Ward
+from app.uploads.scorer import Scorer
 from detectors.models.model import ModelError, load_model
-from detectors.pipeline import Pipeline
 
 _log = logging.getLogger(__name__)
 
@@ -121,7 +125,7 @@ def run(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
 async def _deploy(settings: Settings, database: Database, stack: AsyncExitStack) -> Deployment:
     if settings.database_url is None:
-        return Alone(settings, database)
+        return SingleProcess(settings, database)
     from app.cluster.node import Node  # Its libraries are an extra.
 
     node = Node(settings, database)
@@ -137,29 +141,44 @@ async def _assemble(
     database = Database(settings.data_dir, settings.database_url)
     stack.callback(database.close)
     deployment = await _deploy(settings, database, stack)
-    journal, log, trends = deployment.journal, deployment.log, deployment.trends
-    stack.callback(log.spool_unsaved)
-    tasks.start(journal.run())
+    write_queue, log, trends = deployment.write_queue, deployment.log, deployment.trends
+    stack.callback(log.write_unsaved)
+    tasks.start(write_queue.run())
     tasks.start(log.run())
-    stack.push_async_callback(journal.settled)
-    clips = ClipArchive(deployment.shelf, settings.clip_retention_days)
+    stack.push_async_callback(write_queue.settled)
+    clips = ClipArchive(deployment.clip_store, settings.clip_retention_days)
     stack.push_async_callback(clips.close)
     tasks.start(clips.run())
     stack.push_async_callback(trends.save)
     tasks.start(trends.run())
+    clock = Clock()
+    archive = Archive(deployment.block_store, clock)
+    tasks.start(archive.run())
+    worker = AnalysisWorker(clock, partial(warm_up, model))
+    analysis, alerts = analysis_settings(model, settings), AlertWriter(log, clock)
     ward = Ward(
-        settings, make_pipeline=partial(Pipeline, model), log=log, journal=journal, clips=clips
+        Context(settings, analysis, clock, worker, alerts, write_queue, clips, trends, archive)
     )
     stack.push_async_callback(ward.stop)
-    beds, overview, lsl, couriers = await deployment.staff(ward, clips, stack, tasks.start)
+    beds, overview, lsl, webhook_senders = await deployment.start_beds(ward, stack, tasks.start)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
-    tasks.start(keep_gathering(ward.beds, ward.analyst.end_rest))
-    keyring = Keyring(database)
-    tasks.start(keyring.run())
-    desk = Desk(ward, log, clips)
+    token_cache = TokenCache(database)
+    tasks.start(token_cache.run())
+    actions = AlertActions(ward, log)
     parts = Parts(
-        settings, database, journal, log, ward, desk, lsl, keyring, couriers, trends, beds, overview
+        settings,
+        database,
+        write_queue,
+        log,
+        ward,
+        actions,
+        lsl,
+        token_cache,
+        webhook_senders,
+        trends,
+        beds,
+        overview,
     )
     return parts, deployment
 

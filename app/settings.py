@@ -15,10 +15,10 @@ from pydantic_settings import (
 from pydantic_settings import SettingsError as SourceError
 
 from app.access.settings import AccessSettings
+from app.beds.settings import WardSettings
 from app.delivery.settings import DeliverySettings
 from app.ingest.lsl import LslSettings
-from app.scoring.settings import ScoringSettings
-from app.ward.settings import WardSettings
+from app.uploads.settings import ScoringSettings
 
 FORMAT_VERSION = 1
 """Of the TOML file, which may state it as `format`."""
@@ -32,9 +32,9 @@ class ClusterTuning(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False)
     lease_s: float = Field(default=5.0, ge=4, le=300)
     """A node that is silent for this long loses its beds. It leaves half of 10 s for the replay."""
     replay_s: float = Field(default=120.0, ge=60, le=600)
-    """Signal that a bed's new node analyses again: enough for a settled background."""
+    """It has no effect: a bed's new node goes on from the saved state."""
     keep_s: float = Field(default=900.0, ge=60, le=86_400)
-    """How long JetStream holds a chunk: a replay and a ten-minute seizure, or such an outage."""
+    """How long JetStream holds a chunk: the longest outage whose signal is still analysed."""
     replicas: int = Field(default=1, ge=1, le=5)
     """How many NATS servers hold each chunk."""
 

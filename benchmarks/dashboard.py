@@ -23,14 +23,14 @@ import httpx
 import numpy as np
 from playwright.sync_api import CDPSession, Page, sync_playwright
 
-from app.recordings.simulator import Seizure, Simulation
-from app.store.database import Database
-from app.trends.keeper import TrendKeeper
+from app.trends.rows import pack
 from detectors.arrays import Floats
 from detectors.conditioning.layout import understand
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
+from detectors.trends import TrendMeter
 from ictal import Client
+from ictal.recordings.simulator import Seizure, Simulation
 
 RATE_HZ = 128
 BEDS = 50
@@ -169,18 +169,16 @@ def _report_trend_cost() -> None:
     """Between the pipeline's steps, as at the bedside, where caches are cold."""
     simulation, pipeline, spent_s = Simulation(), Pipeline(load_model()), np.zeros(2)
     pipeline.open("eeg", understand(simulation.stream.channels, simulation.rate_hz))
-    with tempfile.TemporaryDirectory() as folder:
-        database = Database(Path(folder))
-        keeper = TrendKeeper(database)
-        for second, rows in enumerate(np.split(simulation.samples(960), 960)):
-            marks = [time.thread_time()]
-            decisions = pipeline.push("eeg", second, rows)
-            marks.append(time.thread_time())
-            for decision in decisions:
-                keeper.observe("bed", "stay", pipeline, decision, decision.time_s)
-            marks.append(time.thread_time())
-            spent_s += np.diff(marks) * (second >= 60)
-        database.close()
+    meter = TrendMeter()
+    for second, rows in enumerate(np.split(simulation.samples(960), 960)):
+        marks = [time.thread_time()]
+        decisions = pipeline.push("eeg", second, rows)
+        marks.append(time.thread_time())
+        for decision in decisions:
+            if row := meter.step(pipeline.sources.eeg, decision):
+                pack(row)
+        marks.append(time.thread_time())
+        spent_s += np.diff(marks) * (second >= 60)
     pipeline_us, trends_us = spent_s * 1e6 / 900
     print(f"Trends: {trends_us:.0f} µs a bed-second, beside {pipeline_us:.0f} for the pipeline")
 

@@ -1,6 +1,7 @@
 """Masses over {seizure, no seizure}, and Dempster's rule."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,15 @@ def combine(first: Mass, second: Mass) -> tuple[Mass, float]:
     if agreement < 1e-12:
         return IGNORANCE, 1.0
     return Mass(seizure / agreement, calm / agreement), conflict
+
+
+def combine_all(first: Mass, others: Iterable[Mass]) -> tuple[Mass, float]:
+    """Join any number of independent sources. The conflict is the mass that all steps took out."""
+    fused, conflict = first, 0.0
+    for other in others:
+        fused, step = combine(fused, other)
+        conflict += (1 - conflict) * step
+    return fused, conflict
 
 
 def probability_mass(probability: float) -> Mass:

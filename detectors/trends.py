@@ -3,6 +3,7 @@
 They are for people to look at, and take no part in detection.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,8 +14,9 @@ from detectors.arrays import Floats
 from detectors.conditioning.eeg import TRACE_RATE_HZ
 from detectors.conditioning.layout import Derivation, Layout
 from detectors.conditioning.scalp import position
-from detectors.findings import Decision
-from detectors.pipeline import Pipeline
+from detectors.decisions import Decision
+from detectors.eeg.detector import EegDetector
+from detectors.fusion import IGNORANCE
 
 Side = Literal["left", "right", "unplaced"]
 """`unplaced` stands in for both hemispheres when no derivation lies on either."""
@@ -55,13 +57,11 @@ class Hemisphere:
 
 @dataclass(frozen=True, slots=True)
 class TrendRow:
-    """ROW_S seconds. What could not be measured is None, or left out of `sides`."""
+    """ROW_S seconds. What could not be measured is left out."""
 
-    monitored_s: int = 0
-    """Seconds with usable EEG."""
-    heart_rate_bpm: float | None = None
-    asymmetry: float | None = None
-    """(right - left) / (right + left) of the power from 1 to 20 Hz in mirrored derivations."""
+    values: dict[str, float]
+    """`monitored_s` is the time with usable EEG, and `asymmetry` is (right - left) / (right + left)
+    of the power from 1 to 20 Hz in mirrored derivations. The rest are means of the seconds'."""
     sides: dict[Side, Hemisphere] = field(default_factory=dict)
 
 
@@ -127,7 +127,7 @@ class TrendMeter:
         self._newest_s = -np.inf
         self._seconds: list[Decision] = []
 
-    def step(self, pipeline: Pipeline, decision: Decision) -> TrendRow | None:
+    def step(self, eeg: EegDetector | None, decision: Decision) -> TrendRow | None:
         """A gap starts the row anew, so no row spans one."""
         if decision.time_s != self._newest_s + 1:
             self._seconds = []
@@ -136,16 +136,31 @@ class TrendMeter:
         if len(self._seconds) < ROW_S:
             return None
         seconds, self._seconds = self._seconds, []
-        rates_bpm = [one.ecg.rate_bpm for one in seconds if one.ecg.rate_bpm is not None]
-        rate_bpm = sum(rates_bpm) / len(rates_bpm) if rates_bpm else None
-        brain, end_s = pipeline.brain, round(decision.time_s)
-        if brain is None or decision.eeg.state == "absent":
-            return TrendRow(heart_rate_bpm=rate_bpm)
-        if self._montage is None or self._montage.layout is not brain.layout:
-            self._montage = Montage(brain.layout)
-        faulty = {label for one in seconds for label in one.eeg.faults}
-        sides, asymmetry = self._montage.measure(brain.trace.read(end_s - ROW_S, end_s), faulty)
-        return TrendRow(sum(one.eeg.usable for one in seconds), rate_bpm, asymmetry, sides)
+        values = _means(seconds) | {"monitored_s": sum(one.eeg.usable for one in seconds)}
+        if eeg is None or decision.eeg.state == "absent":
+            return TrendRow(values)
+        if self._montage is None or self._montage.layout is not eeg.layout:
+            self._montage = Montage(eeg.layout)
+        faulty, end_s = (
+            {label for one in seconds for label in one.eeg.faults},
+            round(decision.time_s),
+        )
+        sides, asymmetry = self._montage.measure(eeg.trace.read(end_s - ROW_S, end_s), faulty)
+        return TrendRow(values if asymmetry is None else values | {"asymmetry": asymmetry}, sides)
+
+
+def _means(seconds: Sequence[Decision]) -> dict[str, float]:
+    """Of the heart rate, each further modality's belief, and the findings' values."""
+    series: defaultdict[str, list[float]] = defaultdict(list)
+    for second in seconds:
+        if (rate_bpm := second.ecg.rate_bpm) is not None:
+            series["heart_rate_bpm"].append(rate_bpm)
+        for name, state in second.others.items():
+            if state.mass != IGNORANCE:
+                series[f"{name}_belief"].append(state.mass.belief)
+        for name, value in second.values.items():
+            series[name].append(value)
+    return {name: sum(values) / len(values) for name, values in series.items()}
 
 
 def _power(trace: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from detectors.findings import Signature
+from detectors.decisions import Signature
 
 Sensitivity = Literal["low", "normal", "high"]
 

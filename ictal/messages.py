@@ -51,6 +51,8 @@ class Evidence(_Message):
 
     eeg: Masses = Masses()
     ecg: Masses = Masses()
+    others: dict[str, Masses] = {}
+    """Any further modalities, by name."""
     conflict: float = 0.0
     opinions: dict[str, float] = {}
     """Each analyzer's own view, from 0 to 1."""
@@ -87,7 +89,8 @@ class Alert(_Message):
     detected_at: datetime | None = None
     ended_at: datetime | None = None
     end_reason: str | None = None
-    """`resolved`, `signal_ended`, `clinician` or `superseded`."""
+    """`resolved`, `signal_ended`, `clinician`, `superseded`, or `withdrawn` for an escalation
+    whose seizure turned out to be shorter or was rejected."""
     raised_at: datetime
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
@@ -107,6 +110,19 @@ class Alert(_Message):
     """Grows with each change, so that of two copies the newer is known."""
     saved: bool = True
     """False while the database has not taken this revision."""
+
+
+class AlertKind(_Message):
+    kind: str
+    title: str
+    about_patient: bool
+    """It latches, and sounds through a pause. The others are technical."""
+    has_evidence: bool
+    """It has channels and a clip of its own."""
+
+
+class AlertKinds(_Message):
+    kinds: tuple[AlertKind, ...]
 
 
 class AlertPage(_Message):
@@ -216,6 +232,8 @@ class Second(_Message):
     fused: Belief
     eeg: Belief
     ecg: Belief
+    others: dict[str, Belief] = {}
+    """Any further modalities, by name."""
     conflict: float = 0.0
     coastline: float | None = None
     """The highest ratio of a channel's coastline to its background."""
@@ -235,6 +253,8 @@ class Bed(_Message):
     seizing: bool = False
     suppressed: bool = False
     """The EEG is alive but has been of very low energy for some time."""
+    findings: tuple[str, ...] = ()
+    """The kinds of the findings that are present."""
     paused_until: datetime | None = None
     streams: tuple[BedStream, ...] = ()
     lsl: tuple[str, ...] = ()
@@ -243,6 +263,7 @@ class Bed(_Message):
     latest: Second | None = None
     """Null whenever no current signal is being analysed."""
     lag_s: float = 0.0
+    """How far the decisions are behind the patient, through late signal or a slow analysis."""
     clocks_disagree: bool = False
     burden: Burden = Burden()
     settings: BedSettings = BedSettings()

@@ -47,8 +47,8 @@ class Finding(_Model):
     """Something that a reader should see, and that is no seizure."""
 
     kind: str
-    """`possible_seizure`: it looks like one, but there was no background to compare it with. A
-    later release may add kinds."""
+    """`possible_seizure`: it looks like one, but there was no background to compare it with.
+    `suppression`: the EEG is alive, but of very low energy. A later release may add kinds."""
     onset_s: float
     end_s: float
     detected_s: float | None = None

@@ -11,6 +11,8 @@ _HEADER = struct.Struct("<dQ")
 _LATEST_TIME = 1e11
 """The year 5138: beyond any clock in seconds, and well short of today in milliseconds."""
 _MAX_INDEX = 2**64 - 1
+_ROWS_AT_ONCE = 1000
+"""No other thread runs while NumPy reads a list."""
 
 
 class ChannelDescription(BaseModel):
@@ -121,6 +123,10 @@ def chunk_from_json(message: dict[str, Any], channels: int) -> Chunk:
         raise ChunkError(f'"index" must be a whole number from 0 to {_MAX_INDEX}, or be left out')
     if not isinstance(rows, list):
         raise ChunkError('"samples" must be a list with one row per sample')
+    return Chunk(float(time), index, _samples_of(rows, channels))
+
+
+def _samples_of(rows: list[Any], channels: int) -> NDArray[np.float64]:
     for at, row in enumerate(rows):
         if not isinstance(row, list):
             raise ChunkError(f"sample {at} is not a row; each is a list of {channels} values")
@@ -128,11 +134,13 @@ def chunk_from_json(message: dict[str, Any], channels: int) -> Chunk:
             raise ChunkError(f"sample {at} has {len(row)} values for {channels} channels")
         if not set(map(type, row)) <= {float, int, type(None)}:
             raise ChunkError(f"sample {at} holds a value that is neither a number nor null")
+    samples = np.empty((len(rows), channels))
     try:
-        samples = np.array(rows, dtype=np.float64).reshape(-1, channels)
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            samples[first : first + _ROWS_AT_ONCE] = rows[first : first + _ROWS_AT_ONCE]
     except OverflowError:
         raise ChunkError("a value is too large for a float") from None
-    return Chunk(float(time), index, samples)
+    return samples
 
 
 def check_time(time: float) -> None:

@@ -13,9 +13,9 @@ from starlette.requests import HTTPConnection
 from starlette.routing import Match
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.access.keyring import Keyring, RevokedError
 from app.access.origins import Origins, is_embedded, is_loopback
 from app.access.roles import LOCAL, Role, User
+from app.access.token_cache import RevokedError, TokenCache
 from app.api import access_session
 from app.api.access_rules import ANY_ROLE, PUBLIC, RULES
 from app.api.access_session import CHALLENGE, bearer_key, cookie_key
@@ -44,16 +44,16 @@ def add_access(app: FastAPI, parts: Parts) -> None:
     """Call it after any other middleware is added, so that the guard comes first."""
     app.state.origins = Origins(parts.settings, parts.settings.host)
     app.include_router(access_session.router)
-    app.add_middleware(Guard, keyring=parts.keyring, origins=app.state.origins)
+    app.add_middleware(Guard, token_cache=parts.token_cache, origins=app.state.origins)
     app.openapi = partial(_with_security, app)  # type: ignore[method-assign]
 
 
 class Guard:
     """Names the user in the connection's `state.user` and `state.actor`, and its `state.route`."""
 
-    def __init__(self, app: ASGIApp, keyring: Keyring, origins: Origins) -> None:
+    def __init__(self, app: ASGIApp, token_cache: TokenCache, origins: Origins) -> None:
         self._app = app
-        self._keyring = keyring
+        self._token_cache = token_cache
         self._origins = origins
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -68,7 +68,11 @@ class Guard:
             await problem(403, cause)(scope, receive, send)
             return
         key = bearer_key(connection)
-        user = await self._keyring.find(key) if key else self._keyring.known(cookie_key(connection))
+        user = (
+            await self._token_cache.find(key)
+            if key
+            else self._token_cache.known(cookie_key(connection))
+        )
         if refusal := _refusal(connection, user, route, bed):
             _log.debug("refused %s to %s", route, user.name if user else "a stranger")
             await refusal(scope, receive, send)
@@ -78,7 +82,7 @@ class Guard:
             connection.state.actor = user.name
         if user and scope["type"] == "websocket":
             try:
-                async with self._keyring.visit(user):
+                async with self._token_cache.visit(user):
                     await self._app(scope, receive, send)
             except RevokedError:
                 await _dismiss(send)

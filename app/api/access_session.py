@@ -37,14 +37,14 @@ async def get_session(request: Request, response: Response, service: Service) ->
     user: User | None = request.state.user
     if user and user.digest and (key := cookie_key(request)) and not bearer_key(request):
         _set_cookie(request, response, key, _COOKIE_S)
-    return _session(user, service.keyring.locked)
+    return _session(user, service.token_cache.locked)
 
 
 @router.post("/session")
 async def sign_in(request: Request, response: Response, service: Service, body: SignIn) -> Session:
     """Exchange a token for a cookie, which holds until sign-out or until the token is revoked."""
     key = browser_key(body.token.get_secret_value().strip())
-    user = await service.keyring.find(key)
+    user = await service.token_cache.find(key)
     if user is None:
         raise HTTPException(401, "this token is unknown or revoked; ask for a new one", CHALLENGE)
     if user.role is Role.DEVICE:
@@ -52,7 +52,7 @@ async def sign_in(request: Request, response: Response, service: Service, body: 
     if user.digest:
         _set_cookie(request, response, key, _COOKIE_S)
         service.ward.audit(user.name, "sign_in", None)
-    return _session(user, service.keyring.locked)
+    return _session(user, service.token_cache.locked)
 
 
 @router.delete("/session", status_code=204)

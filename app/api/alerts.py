@@ -1,7 +1,7 @@
 """Alerts: listing, acknowledging, reviewing, and the audit trail of all that."""
 
 import asyncio
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Annotated, Literal
@@ -9,12 +9,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import AwareDatetime, BaseModel
 
+from app.alerts.kinds import KINDS
+from app.alerts.similar import Similar, find_similar
 from app.api.context import Actor, Body, Name, Note, Service
-from app.recordings import spreadsheet
 from app.store.alerts import AlertQuery, order
 from app.store.audit import AuditEntry, find_entries
-from app.ward.library import Similar, find_similar
-from ictal.messages import Alert, AlertPage, Review
+from ictal.messages import Alert, AlertKind, AlertKinds, AlertPage, Review
+from ictal.recordings import spreadsheet
 
 router = APIRouter(prefix="/v1", tags=["alerts"])
 
@@ -70,6 +71,14 @@ async def _filters(
 Filters = Annotated[AlertQuery, Depends(_filters)]
 
 
+@router.get("/alert-kinds")
+async def list_kinds() -> AlertKinds:
+    """Every kind of alert that this service can raise, with its title."""
+    return AlertKinds(
+        kinds=tuple(AlertKind(kind=name, **asdict(one)) for name, one in KINDS.items())
+    )
+
+
 @router.get("/alerts")
 async def list_alerts(
     service: Service,
@@ -103,7 +112,7 @@ async def export_alerts(service: Service, query: Filters) -> Response:
 
 @router.get("/alerts/{id}")
 async def get_alert(service: Service, id: str) -> Alert:
-    return await service.desk.get(id)
+    return await service.actions.get(id)
 
 
 @router.post("/alerts/{id}/acknowledge")
@@ -111,26 +120,26 @@ async def acknowledge(
     service: Service, actor: Actor, id: str, body: Acknowledgement | None = None
 ) -> Alert:
     """A repeat changes nothing."""
-    return await service.desk.acknowledge(id, actor, body.note if body else None)
+    return await service.actions.acknowledge(id, actor, body.note if body else None)
 
 
 @router.post("/alerts/{id}/end")
 async def end_seizure(service: Service, actor: Actor, id: str) -> Alert:
     """Say that a seizure is over, as when its leads came off. This also acknowledges it."""
-    return await service.desk.end(id, actor)
+    return await service.actions.end(id, actor)
 
 
 @router.put("/alerts/{id}/review")
 async def review(service: Service, actor: Actor, id: str, body: Verdict) -> Alert:
     """Confirm or reject a seizure. This also acknowledges it, and adapts the bed's detector."""
     finding = Review(**body.model_dump(), by=actor, at=datetime.now(UTC))
-    return await service.desk.review(id, actor, finding)
+    return await service.actions.review(id, actor, finding)
 
 
 @router.delete("/alerts/{id}/review")
 async def undo_review(service: Service, actor: Actor, id: str) -> Alert:
-    """Take a review back, with its adaptation and its place in the pattern library."""
-    return await service.desk.review(id, actor, None)
+    """Take a review back. A seizure that a rejection ended, and that goes on, is open again."""
+    return await service.actions.review(id, actor, None)
 
 
 @router.post("/beds/{bed}/seizures", status_code=201)
@@ -141,7 +150,7 @@ async def mark_seizure(
     body = body or MissedSeizure()
     said = body.model_dump(include={"seizure_type", "note"})
     finding = Review(verdict="confirmed", **said, by=actor, at=datetime.now(UTC))
-    return await service.desk.mark(bed, finding, body.onset, body.ended_at)
+    return await service.actions.mark(bed, finding, body.onset, body.ended_at)
 
 
 @router.get(
@@ -151,13 +160,13 @@ async def mark_seizure(
 )
 async def get_clip(service: Service, id: str) -> Response:
     """EDF+, from 60 s before the seizure to 30 s after it, or as far as there is signal yet."""
-    return _download(await service.desk.clip(id), "application/octet-stream", f"{id}.edf")
+    return _download(await service.actions.clip(id), "application/octet-stream", f"{id}.edf")
 
 
 @router.get("/alerts/{id}/similar")
 async def get_similar(service: Service, id: str) -> Similar:
     """The most similar of the seizures that were raised earlier and are confirmed."""
-    return await service.database.read(partial(find_similar, alert=await service.desk.get(id)))
+    return await service.database.read(partial(find_similar, alert=await service.actions.get(id)))
 
 
 @router.get("/audit")

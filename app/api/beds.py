@@ -8,9 +8,9 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from app.api.context import Actor, Body, Name, Parts, Service
+from app.beds.views import view_of
+from app.errors import NotFoundError, WardError
 from app.store.beds import find_admission, find_admissions
-from app.ward.errors import NotFoundError, WardError
-from app.ward.views import view_of
 from ictal.messages import Admission, Bed, BedList, BedSettings
 
 router = APIRouter(prefix="/v1", tags=["beds"])

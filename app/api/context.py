@@ -8,18 +8,18 @@ from fastapi import Depends
 from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
-from app.access.keyring import Keyring
-from app.delivery.courier import Courier
+from app.access.token_cache import TokenCache
+from app.alerts.actions import AlertActions
+from app.beds.ward import Ward
+from app.delivery.sender import WebhookSender
 from app.ingest.feed import Beds
 from app.ingest.lsl import LslSources
+from app.live.overview import Overview
 from app.settings import Settings
 from app.store.database import Database
-from app.store.journal import Journal
 from app.store.log import EventLog
-from app.trends.keeper import TrendKeeper
-from app.ward.desk import Desk
-from app.ward.overview import Overview
-from app.ward.ward import Ward
+from app.store.write_queue import WriteQueue
+from app.trends.writer import TrendWriter
 
 LOCAL_ACTOR = "local"
 
@@ -28,14 +28,14 @@ LOCAL_ACTOR = "local"
 class Parts:
     settings: Settings
     database: Database
-    journal: Journal
+    write_queue: WriteQueue
     log: EventLog
     ward: Ward
-    desk: Desk
+    actions: AlertActions
     lsl: LslSources
-    keyring: Keyring
-    couriers: Sequence[Courier]
-    trends: TrendKeeper
+    token_cache: TokenCache
+    webhook_senders: Sequence[WebhookSender]
+    trends: TrendWriter
     beds: Beds
     """Senders connect to this, and viewers use `overview`: in a cluster, both reach all nodes."""
     overview: Overview

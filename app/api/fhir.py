@@ -6,8 +6,8 @@ from typing import Any
 
 from fastapi import APIRouter, HTTPException, Response
 
+from app.alerts.kinds import is_about_patient
 from app.api.context import Service
-from app.ward.alarms import LATCHING
 from ictal.messages import Alert
 
 router = APIRouter(prefix="/v1", tags=["alerts"])
@@ -29,13 +29,13 @@ _METHODS = {
 )
 async def get_observation(service: Service, id: str) -> Response:
     """A preliminary FHIR R4 Observation, or `entered-in-error` once its seizure is rejected."""
-    alert = await service.desk.get(id)
-    if alert.kind not in LATCHING:
+    alert = await service.actions.get(id)
+    if not is_about_patient(alert.kind):
         raise HTTPException(
             404, f"a {alert.kind} alert is about equipment; only seizures have an Observation"
         )
-    seizure = await service.desk.get(alert.seizure_id) if alert.seizure_id else alert
-    rejected = seizure.review is not None and seizure.review.verdict == "rejected"
+    seizure = await service.actions.get(alert.seizure_id) if alert.seizure_id else alert
+    rejected = seizure.rejected or alert.end_reason == "withdrawn"
     return Response(json.dumps(observation(alert, rejected=rejected)), media_type=MEDIA_TYPE)
 
 

@@ -5,9 +5,9 @@ from pydantic import BaseModel
 
 from app.api.beds import done
 from app.api.context import Actor, Body, Name, Parts, Service
+from app.beds.ward import check_bed_name
+from app.errors import ConflictError, NotFoundError
 from app.ingest.lsl import Attachment, DiscoveredStream
-from app.ward.errors import ConflictError, NotFoundError
-from app.ward.ward import check_bed_name
 from ictal.messages import Bed
 
 router = APIRouter(prefix="/v1", tags=["lsl"])

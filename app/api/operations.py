@@ -10,23 +10,23 @@ from prometheus_client.exposition import generate_latest
 from prometheus_client.registry import Collector
 
 from app.api.context import Parts, Service
-from app.ward.bed import Bed
-from app.ward.views import state_of
+from app.beds.bed import Bed
+from app.beds.views import state_of
 
 router = APIRouter(tags=["operation"])
 
 _BED_COUNTERS: dict[str, tuple[str, Callable[[Bed], int]]] = {
     "analysed_seconds": (
         "Seconds of signal that were decided",
-        lambda bed: bed.stay.watch.seconds if bed.stay else 0,
+        lambda bed: bed.monitor.status.seconds if bed.monitor else 0,
     ),
     "gate_open_seconds": (
         "Those of them with the gate open; the ratio is its duty",
-        lambda bed: bed.stay.watch.gate_seconds if bed.stay else 0,
+        lambda bed: bed.monitor.status.gate_seconds if bed.monitor else 0,
     ),
     "gaps": (
         "Gaps in the bed's streams",
-        lambda bed: sum(stream.gaps for stream in bed.intake.streams.values()),
+        lambda bed: sum(stream.gaps for stream in bed.streams),
     ),
 }
 
@@ -42,14 +42,14 @@ async def readiness(service: Service) -> dict[str, str]:
     """It can analyse. It stays ready without its database, since alarms still go out."""
     if not service.ward.ready.is_set():
         raise HTTPException(503, "the analysis is warming up; try again", {"Retry-After": "1"})
-    return {"status": "ready", "database": "failing" if service.journal.fault else "ok"}
+    return {"status": "ready", "database": "failing" if service.write_queue.fault else "ok"}
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def metrics(request: Request, service: Service) -> Response:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(service.ward.analyst.latency)
+    registry.register(service.ward.context.worker.latency)
     registry.register(_Figures(service, request.app.state.sockets))
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
@@ -62,20 +62,20 @@ class _Figures(Collector):
         self._sockets = sockets
 
     def collect(self) -> Iterator[Metric]:
-        ward, log, journal = self._service.ward, self._service.log, self._service.journal
+        ward, log, write_queue = self._service.ward, self._service.log, self._service.write_queue
         gauge, counter = GaugeMetricFamily, CounterMetricFamily
-        lags_s = {name: bed.lane.lag_s for name, bed in ward.beds.items()}
+        lags_s = {name: bed.lag_s for name, bed in ward.beds.items()}
         yield _by(gauge, "lag_seconds", "How far the analysis is behind", "bed", lags_s)
         for name, (meaning, read) in _BED_COUNTERS.items():
             counts: dict[str, float] = {bed.name: read(bed) for bed in ward.beds.values()}
             yield _by(counter, name, meaning, "bed", counts)
         states = Counter(map(state_of, ward.beds.values()))
         yield _by(gauge, "beds", "Beds in each state", "state", dict(states))
-        yield _by(counter, "alerts", "Alerts raised", "kind", dict(ward.board.raised))
-        still_open = Counter(alert.kind for alert in log.open_alerts())
+        yield _by(counter, "alerts", "Alerts raised", "kind", dict(ward.alerts.raised))
+        still_open = Counter(alert.kind for alert in log.open.told())
         yield _by(gauge, "open_alerts", "Alerts that are not closed", "kind", dict(still_open))
         yield _by(gauge, "sockets", "Open WebSockets", "kind", dict(self._sockets))
-        yield gauge("ictal_unsaved_changes", "Changes that wait for the database", len(journal))
+        yield gauge("ictal_unsaved_changes", "Changes that wait for the database", len(write_queue))
         yield gauge("ictal_event_seq", "The newest sequence number of the event log", log.seq)
 
 

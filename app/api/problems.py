@@ -15,10 +15,10 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.status import WS_1008_POLICY_VIOLATION
 
+from app.errors import ConflictError, FullError, NotFoundError, WardError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError
 from app.store.database import StoreError
-from app.ward.errors import ConflictError, FullError, NotFoundError, WardError
 from ictal.streams import ErrorMessage
 
 MEDIA_TYPE = "application/problem+json"

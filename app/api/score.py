@@ -9,11 +9,11 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from app.api.score_upload import Upload, receive
-from app.scoring.clips import clip_path
-from app.scoring.exports import EXPORTS, Format
-from app.scoring.orders import result_path, upload_path
-from app.scoring.scorer import OverloadError, Scorer
+from app.uploads.orders import result_path, upload_path
+from app.uploads.scorer import OverloadError, Scorer
 from ictal.scores import ScoreJob, ScoreJobs, ScoreResult
+from ictal.scoring.clips import clip_path
+from ictal.scoring.exports import EXPORTS, Format
 
 router = APIRouter(prefix="/v1/score", tags=["scoring"])
 

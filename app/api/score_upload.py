@@ -13,9 +13,9 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.requests import ClientDisconnect
 
-from app.scoring.score import ScoreOptions
-from app.scoring.settings import ScoringSettings
+from app.uploads.settings import ScoringSettings
 from detectors.conditioning.overrides import Override
+from ictal.scoring.score import ScoreOptions
 
 _BATCH_BYTES = 1 << 20
 _MAX_FIELD_BYTES = 1 << 16

@@ -9,12 +9,12 @@ from typing import Annotated
 from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect, status
 from pydantic import BaseModel
 
+from app.analysis.bed_analysis import BACKLOG_S
 from app.api.context import Name, Parts, Service
+from app.errors import NotFoundError
 from app.ingest.websocket import serve_stream
+from app.live.audience import TILE_BACKLOG_S
 from app.store.broadcast import TooSlowError
-from app.ward.errors import NotFoundError
-from app.ward.live import TILE_BACKLOG_S
-from app.ward.watch import BACKLOG_S
 from ictal.streams import ErrorMessage
 
 router = APIRouter(prefix="/v1")

@@ -4,7 +4,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from app.api.context import Service
-from app.delivery.courier import WebhookStatus
+from app.delivery.sender import WebhookStatus
 
 router = APIRouter(prefix="/v1", tags=["operation"])
 
@@ -16,4 +16,4 @@ class WebhookList(BaseModel):
 @router.get("/webhooks")
 async def list_webhooks(service: Service) -> WebhookList:
     """They are made in the settings. Their URLs and secrets are never shown."""
-    return WebhookList(webhooks=[courier.status() for courier in service.couriers])
+    return WebhookList(webhooks=[sender.status() for sender in service.webhook_senders])

@@ -7,9 +7,9 @@ from rich.console import Console
 from rich.progress import Progress
 
 from app.cli.console import fail
-from app.evaluation.corpus import CorpusError
 from detectors.models.fitting import FitError
 from detectors.models.model import ModelError
+from ictal.evaluation.corpus import CorpusError
 
 
 @contextmanager

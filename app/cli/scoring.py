@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Literal
 
 from app.cli.console import fail, printable, warn
-from app.recordings.folders import find_recordings
-from app.recordings.recording import Progress, RecordingError
-from app.scoring.exports import EXPORTS, Format
-from app.scoring.score import ScoreOptions, score_file
-from app.scoring.summary import summary
 from detectors.arrays import noting_compilation
 from detectors.models.model import Model
+from ictal.recordings.folders import find_recordings
+from ictal.recordings.recording import Progress, RecordingError
 from ictal.scores import ScoreResult
+from ictal.scoring.exports import EXPORTS, Format
+from ictal.scoring.score import ScoreOptions, score_file
+from ictal.scoring.summary import summary
 
 Shown = Format | Literal["table"]
 _COMPILING = "Compiling the detector. Later runs start at once."

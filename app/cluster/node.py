@@ -1,10 +1,10 @@
 """The `Deployment` of a cluster's node. All nodes are alike.
 
-    sender → gateway → the bed's JetStream stream → worker → ward → fenced journal → PostgreSQL
-    viewer ← overview, relay ← NATS ← the bed's node            every node's log ←┘
+    sender → any node → the bed's JetStream stream → its node's ward → PostgreSQL, fenced
+    viewer ← any node ← NATS ← the bed's node                every node's log ←┘
 
-`membership` renews the node's leases, `crew` keeps a worker for each, and `lead` does what only
-one node may.
+`Membership` renews the node's leases, `OwnedBeds` keeps a `BedConsumer` for each, and
+`LeaderTasks` does what only one node may.
 """
 
 import json
@@ -19,35 +19,35 @@ from fastapi import FastAPI
 
 from app.api.context import Parts
 from app.api.factory import create_app
-from app.cluster.bus import AwayError, Bus
-from app.cluster.crew import Crew
-from app.cluster.directory import Directory
-from app.cluster.fencing import DatabaseShelf, FencedJournal, Tenure, add_own_trends
-from app.cluster.gateway import Gateway
-from app.cluster.lead import Lead
-from app.cluster.log import SharedLog
-from app.cluster.membership import Membership
-from app.cluster.overview import ClusterOverview
-from app.cluster.relay import Errand, Relay
-from app.cluster.signals import Signals
-from app.cluster.worker import Tools
-from app.deployment import Reach, Start
+from app.beds.ward import Ward, check_bed_name
+from app.cluster.forwarding.requests import ForwardedRequest, RequestForwarder
+from app.cluster.forwarding.senders import SenderForwarder
+from app.cluster.forwarding.viewers import ClusterOverview
+from app.cluster.ownership.bed_consumer import NodeParts
+from app.cluster.ownership.directory import Directory
+from app.cluster.ownership.leader_tasks import LeaderTasks
+from app.cluster.ownership.membership import Membership
+from app.cluster.ownership.owned_beds import OwnedBeds
+from app.cluster.storage.bucket import BlockBucket
+from app.cluster.storage.fencing import ClipTable, FencedWriteQueue, HeldLeases, add_own_trends
+from app.cluster.storage.log import SharedLog
+from app.cluster.transport.bus import AwayError, Bus
+from app.cluster.transport.chunk_log import ChunkLog
+from app.deployment import Endpoints, Start
+from app.errors import WardError
 from app.ingest.lsl import LslSources
+from app.live.overview import WardOverview
 from app.settings import Settings
 from app.store.alerts import log_head
 from app.store.beds import load_beds
-from app.store.clips import ClipArchive
 from app.store.database import Database
-from app.store.spool import Spool
-from app.trends.keeper import TrendKeeper
-from app.ward.errors import WardError
-from app.ward.overview import WardOverview
-from app.ward.ward import Ward, check_bed_name
+from app.store.unsaved_alerts import UnsavedAlertsFile
+from app.trends.writer import TrendWriter
 
 
 class Node:
-    _gateway: Gateway
-    _relay: Relay
+    _senders: SenderForwarder
+    _requests: RequestForwarder
     _membership: Membership
 
     def __init__(self, settings: Settings, database: Database) -> None:
@@ -56,44 +56,45 @@ class Node:
         name = f"{host}-{uuid.uuid4().hex[:8]}"
         self._settings = settings
         self._database = database
-        self._tenure = Tenure(name)
+        self._held_leases = HeldLeases(name)
         self._bus = Bus(name, prefix=f"ictal-{database.read_now(log_head)[0][:12]}")
         self._lsl: Mapping[str, str] = {}
-        self.journal = FencedJournal(database, self._tenure)
-        spool = Spool(settings.data_dir)
-        self.log = SharedLog(database, self.journal, spool, self._bus, self._tenure)
-        self.shelf = DatabaseShelf(database, name)
-        self.trends = TrendKeeper(database, partial(add_own_trends, name))
+        self.write_queue = FencedWriteQueue(database, self._held_leases)
+        unsaved_file = UnsavedAlertsFile(settings.data_dir)
+        self.log = SharedLog(database, self.write_queue, unsaved_file, self._bus, self._held_leases)
+        self.clip_store = ClipTable(database, name)
+        self.block_store = BlockBucket(self._bus, settings.cluster)
+        self.trends = TrendWriter(database, partial(add_own_trends, name))
 
     async def connect(self, stack: AsyncExitStack) -> None:
         """Raises StoreError."""
         await self._bus.connect(self._settings.nats_servers)
         stack.push_async_callback(self._bus.close)
 
-    async def staff(
-        self, ward: Ward, clips: ClipArchive, stack: AsyncExitStack, start: Start
-    ) -> Reach:
-        settings, bus, tenure = self._settings, self._bus, self._tenure
-        signals = Signals(bus, settings.cluster)
-        tools = Tools(settings.cluster, ward, self._database, self.journal, self.log, bus, signals)
+    async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
+        settings, bus, held_leases = self._settings, self._bus, self._held_leases
+        chunk_log = ChunkLog(bus, settings.cluster)
+        parts = NodeParts(
+            settings.cluster, ward, self._database, self.write_queue, self.log, bus, chunk_log
+        )
         directory = Directory(bus, self._database, settings.cluster.lease_s)
-        self._gateway = Gateway(directory, signals)
-        lsl = LslSources(self._gateway, settings.lsl)
-        crew = Crew(tools, tenure, clips=clips, trends=self.trends, lsl=lsl)
-        lead = Lead(settings.webhooks, tools, tenure)
-        self._relay = Relay(directory, crew, self.log)
-        self._membership = Membership(tools, tenure, directory, crew, lead)
-        overview = ClusterOverview(WardOverview(ward), directory, crew)
-        await lead.check()
-        await self._gateway.start()
-        start(tenure.run())
+        self._senders = SenderForwarder(directory, chunk_log)
+        lsl = LslSources(self._senders, settings.lsl)
+        owned_beds = OwnedBeds(parts, held_leases, lsl)
+        leader_tasks = LeaderTasks(settings.webhooks, parts, held_leases)
+        self._requests = RequestForwarder(directory, owned_beds, self.log)
+        self._membership = Membership(parts, held_leases, directory, owned_beds, leader_tasks)
+        overview = ClusterOverview(WardOverview(ward), directory, owned_beds)
+        await leader_tasks.check()
+        await self._senders.start()
+        start(held_leases.run())
         stack.push_async_callback(self._membership.leave)
         start(self._membership.run())
-        return Reach(self._gateway, overview, lsl, lead.couriers)
+        return Endpoints(self._senders, overview, lsl, leader_tasks.webhook_senders)
 
     async def open(self, parts: Parts, lsl: Mapping[str, str]) -> FastAPI:
         self._lsl = {name: check_bed_name(bed) for name, bed in lsl.items()}
-        app = self._relay.app = create_app(parts, self._relay.stand_before)
+        app = self._requests.app = create_app(parts, self._requests.as_middleware)
         app.middleware_stack = app.build_middleware_stack()  # Another node may ask first.
         return app
 
@@ -108,14 +109,14 @@ class Node:
             await self._request("POST", bed, "lsl", name=name)
 
     def turn_away(self) -> None:
-        self._gateway.turn_away()
+        self._senders.turn_away()
 
     async def _request(self, method: str, bed: str, tail: str, **body: str) -> None:
         """As the API would. Raises WardError."""
-        errand = Errand(method=method, path=f"/v1/beds/{bed}/{tail}", actor="ictal")
+        forwarded = ForwardedRequest(method=method, path=f"/v1/beds/{bed}/{tail}", actor="ictal")
         route = f"{method} /v1/beds/{{bed}}/{tail}"
         try:
-            answer = await self._relay.forward(route, errand, json.dumps(body).encode())
+            answer = await self._requests.forward(route, forwarded, json.dumps(body).encode())
         except AwayError as error:
             raise WardError(f"bed {bed!r} cannot be reached: {error}") from None
         if answer.status_code != 200:

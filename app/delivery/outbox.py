@@ -17,8 +17,8 @@ from app.store import tables
 from app.store.alerts import read_events
 from app.store.broadcast import TooSlowError
 from app.store.database import Database, StoreError
-from app.store.journal import Change, Journal
 from app.store.log import HEARTBEAT_S, EventLog
+from app.store.write_queue import Change, WriteQueue
 from ictal.messages import Alert, AlertEvent
 
 _log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ HELD_EVENTS = 1000
 
 
 @dataclass(slots=True, eq=False)
-class Letter:
+class PendingMessage:
     """Its times are on the monotonic clock."""
 
     event: AlertEvent
@@ -50,16 +50,16 @@ class Outbox:
         wanted: Callable[[Alert], bool],
         *,
         database: Database,
-        journal: Journal,
+        write_queue: WriteQueue,
         log: EventLog,
     ) -> None:
-        self.letters: dict[int | str, Letter] = {}
+        self.letters: dict[int | str, PendingMessage] = {}
         """Oldest first: by sequence number, or by the id of an alert that is not saved."""
         self.arrived = asyncio.Event()
         self._name = name
         self._wanted = wanted
         self._database = database
-        self._journal = journal
+        self._write_queue = write_queue
         self._log = log
         self._stored = database.read_now(partial(_load, name=name))
         self._read = log.seq if self._stored is None else self._stored
@@ -109,7 +109,7 @@ class Outbox:
     def _add(self, event: AlertEvent) -> None:
         self._read = event.seq or self._read
         if self._wanted(event.alert):
-            self.letters.setdefault(_key(event), Letter(event)).event = event
+            self.letters.setdefault(_key(event), PendingMessage(event)).event = event
             self.arrived.set()
 
     def _remember(self) -> None:
@@ -119,7 +119,7 @@ class Outbox:
             save = partial(
                 tables.upsert, table=tables.webhooks, row={"name": self._name, "seq": seq}
             )
-            self._journal.add(Change(save, key=("webhook", self._name)))
+            self._write_queue.add(Change(save, key=("webhook", self._name)))
 
 
 def _key(event: AlertEvent) -> int | str:

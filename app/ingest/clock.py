@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from pydantic import BaseModel
+
 from app.ingest.feed import IngestError
 from detectors.conditioning.seconds import MAX_SLIP_S
 from ictal.streams import ChunkError, StreamDescription, check_time
@@ -29,6 +31,8 @@ DEADBAND_S = 0.02
 """A lasting error below this is not worth a nudge."""
 RATE_WINDOWS = 5
 """Windows through which the error must outrun the nudges before the rate is called wrong."""
+RESENT_S = 600.0
+"""After a restart, a sender may send this much again of what was already analysed."""
 _REMEMBERED_SHIFTS = 2048
 """Minutes' worth even while a wrong rate shifts every chunk; otherwise shifts are rare."""
 
@@ -58,6 +62,20 @@ class Placement(NamedTuple):
     notices: list[Notice]
 
 
+class ClockPosition(BaseModel, frozen=True):
+    """Enough of a `StreamClock` to go on with after a restart."""
+
+    origin: float
+    source_id: str | None
+    rate_hz: float
+    next_index: int | None
+    base_s: float
+    samples: int
+    end_s: float
+    shift_s: float
+    last_chunk: tuple[int, float]
+
+
 class StreamClock:
     """Keep one per stream of an admission, and call `begin` at each connection.
 
@@ -82,9 +100,35 @@ class StreamClock:
         self._connecting = True
         self._last_chunk = (0, -math.inf)
         """Its first index, and the time of its middle."""
+        self._resumed = False
+        """Nothing new has come since `resume`."""
+        self._skipped: range | None = None
+        """The first indices of a leap that only one chunk has borne out so far."""
         self._error = self._corrected = self._counted = 0
         self._low, self._high = math.inf, -math.inf
         self._history: deque[tuple[float, float]] = deque(maxlen=RATE_WINDOWS)
+
+    def position(self) -> ClockPosition | None:
+        """None before the first chunk."""
+        if self.origin is None or self._base_s is None:
+            return None
+        return ClockPosition(
+            origin=self.origin,
+            source_id=self._source_id,
+            rate_hz=self._rate_hz,
+            next_index=self.next_index,
+            base_s=self._base_s,
+            samples=self._position,
+            end_s=self.end_s,
+            shift_s=self._shifts[-1][1],
+            last_chunk=self._last_chunk,
+        )
+
+    def resume(self, at: ClockPosition) -> None:
+        self.origin, self.next_index, self.end_s = at.origin, at.next_index, at.end_s
+        self._source_id, self._rate_hz, self._last_chunk = at.source_id, at.rate_hz, at.last_chunk
+        self._base_s, self._position, self._resumed = at.base_s, at.samples, True
+        self._shifts[0] = (-math.inf, at.shift_s)
 
     def begin(self, description: StreamDescription, *, not_before_s: float = -math.inf) -> None:
         """A connection starts. `not_before_s` is the end of a stream that this one replaces."""
@@ -95,28 +139,34 @@ class StreamClock:
             self.next_index = None
         if self.next_index is None:
             self.measured_rate_hz = None
+        self._resumed &= self._base_s is not None and description.source_id == self._source_id
         self._source_id, self._rate_hz = description.source_id, description.rate_hz
         self._window = round(max(WINDOW_S, 4 * (description.chunk_s or 0)) * self._rate_hz)
         self._connecting = True
 
     def place(
-        self, time: float, index: int | None, count: int, waited_s: float = math.inf
+        self, time: float, index: int | None, count: int, waited_s: float = math.inf, now: float = 0
     ) -> Placement:
         """Place a chunk of `count` samples. Raises IngestError, with nothing changed.
 
-        `waited_s` is the time since the chunk before, if the sender runs in real time.
+        `waited_s` is the time since the chunk before, if the sender runs in real time. `now` is
+        the server's Unix time.
         """
         try:
             check_time(time)
         except ChunkError as error:
             raise IngestError("bad_chunk", str(error)) from None
-        repeated = self._count_repeated(time, index, count)
+        repeated = self._count_repeated(time, index, count) or self._count_resent(
+            time, index, count, now
+        )
         placement = Placement([], repeated, [])
         if repeated == count:
             return placement
         counted = index is not None and self.next_index is not None
         expected = self.next_index or 0
         index = expected if index is None else index
+        leapt = counted and index - expected > LEAP_S * self._rate_hz
+        self._skipped = range(expected, expected + count + 1) if leapt else None
         self._locate(
             time + repeated / self._rate_hz,
             lost=index - expected if counted else 0,
@@ -124,7 +174,7 @@ class StreamClock:
             unseen_s=max(0.0, waited_s - (count - repeated) / self._rate_hz),
             notices=placement.notices,
         )
-        self._connecting = False
+        self._connecting = self._resumed = False
         self._last_chunk = (index, time + count / self._rate_hz / 2)
         self.next_index = index + count
         self._advance(repeated, count, placement)
@@ -151,10 +201,25 @@ class StreamClock:
     def _count_repeated(self, time: float, index: int | None, count: int) -> int:
         if index is None or self.next_index is None or index >= self.next_index:
             return 0
+        if self._skipped and index in self._skipped:
+            return 0  # The stream goes on where it was, so the chunk that leapt was wrong.
         last_index, last_middle = self._last_chunk
         if index <= last_index and time > last_middle:
             return 0  # An old index at a new time: the counter restarted or wrapped.
         return min(count, self.next_index - index)
+
+    def _count_resent(self, time: float, index: int | None, count: int, now: float) -> int:
+        """After a restart, a sender without `source_id` cannot be told where to go on."""
+        if not self._resumed or self.next_index is not None:
+            return 0
+        behind_s = self.source_time(self.end_s) - time
+        if index is None:
+            same_run = abs(time - now) > LEAP_S or behind_s < LEAP_S
+        else:
+            last_index, last_middle = self._last_chunk
+            same_run = abs(time + (last_index - index) / self._rate_hz - last_middle) < LEAP_S
+        resent = same_run and 0 < behind_s <= RESENT_S
+        return min(count, round(behind_s * self._rate_hz)) if resent else 0
 
     def _locate(
         self, time: float, *, lost: int, trust_time: bool, unseen_s: float, notices: list[Notice]
@@ -168,7 +233,10 @@ class StreamClock:
         # Rounding just off the half keeps float noise from deciding a gap of half a sample.
         error = math.floor((time_s - self._base_s) * self._rate_hz + 0.51) - self._position
         sudden = SUDDEN_S * self._rate_hz
-        if lost > 0 and abs(error - lost - self._error) <= sudden:
+        if (
+            0 < lost <= (unseen_s + LEAP_S) * self._rate_hz
+            and abs(error - lost - self._error) <= sudden
+        ):
             self._step(lost, notices)
             error -= lost
         if trust_time or min(abs(error), abs(error - self._error)) > sudden:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal, Protocol
 
+from detectors import modalities
 from detectors.conditioning.layout import Channel, Layout
-from ictal.streams import Ack, ChannelReading, Chunk, StreamDescription
-
-__all__ = ["Beds", "Chunk", "Feed", "IngestError", "Transport", "channels_of", "readings_of"]
+from detectors.conditioning.overrides import Override, apply_overrides
+from ictal.messages import ChannelOverride
+from ictal.streams import Ack, ChannelReading, StreamDescription
+from ictal.streams import Chunk as Chunk
 
 Transport = Literal["websocket", "lsl"]
 
@@ -60,6 +62,17 @@ class Beds(Protocol):
 
 def channels_of(description: StreamDescription) -> list[Channel]:
     return [Channel(one.label, one.unit, one.kind) for one in description.channels]
+
+
+def layout_of(description: StreamDescription, corrections: Sequence[ChannelOverride]) -> Layout:
+    """Raises LayoutError if nothing could be analysed."""
+    channels = apply_overrides(channels_of(description), overrides_of(corrections))
+    return modalities.layout_of(channels, description.rate_hz)
+
+
+def overrides_of(corrections: Sequence[ChannelOverride]) -> list[Override]:
+    """Raises LayoutError for an unknown unit."""
+    return [Override(one.label, one.kind, one.unit) for one in corrections]
 
 
 def readings_of(layout: Layout) -> Sequence[ChannelReading]:

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-from app.recordings.recording import Piece, Recording, Stream
-from app.recordings.selection import Selection, slices
 from ictal import Client
+from ictal.recordings.recording import Piece, Recording, Stream
+from ictal.recordings.selection import Selection, slices
 from ictal.streams import ChannelDescription
 
 CHUNK_S = 0.25

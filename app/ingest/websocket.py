@@ -2,8 +2,9 @@
 
 import asyncio
 import json
+import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 from starlette import status
@@ -21,7 +22,22 @@ from ictal.streams import (
 
 DESCRIPTION_TIMEOUT_S = 30.0
 """A connection that says nothing must not hold its place for ever."""
+MAX_DESCRIPTION_CHARACTERS = 2**19
+"""Room for a thousand channels with the longest labels."""
 _LISTED_PROBLEMS = 5
+_LONG_TEXT = 2**16
+"""A longer message is read on a thread, so that the event loop goes on."""
+_TURN_S = 0.005
+"""A sender whose messages never pause gives way to the others this often."""
+_IN_USE_TRIES, _IN_USE_PAUSE_S = 10, 0.1
+"""A sender can be back before the end of its last connection has been read."""
+
+
+_INTERRUPTIBLE: dict[str, Any] = {
+    "parse_float": lambda text: float(text),
+    "parse_int": lambda text: int(text),
+}
+"""The JSON parser lets another thread run only while it calls a Python function."""
 
 
 async def serve_stream(websocket: WebSocket, bed: str, beds: Beds) -> None:
@@ -31,7 +47,7 @@ async def serve_stream(websocket: WebSocket, bed: str, beds: Beds) -> None:
     with suppress(WebSocketDisconnect):
         try:
             description = await _read_description(websocket)
-            feed = await beds.connect(bed, description, transport="websocket")
+            feed = await _connect(beds, bed, description)
             await _Connection(websocket, feed).run(bed, description)
         except IngestError as error:
             await _say(websocket, ErrorMessage(code=error.code, message=error.message))
@@ -71,35 +87,55 @@ class _Connection:
             next_index=self._feed.next_index,
         )
         await _say(self._websocket, ready)
-        channels = len(description.channels)
+        channels, turn_ends = len(description.channels), 0.0
         while not self._planned:
+            if time.perf_counter() > turn_ends:
+                await asyncio.sleep(0)
+                turn_ends = time.perf_counter() + _TURN_S
             message = await _receive(self._websocket)
             try:
                 if isinstance(message, bytes):
-                    await self._take(decode_chunk(message, channels))
+                    await self._obey(decode_chunk(message, channels))
+                elif len(message) > _LONG_TEXT:
+                    await self._obey(await asyncio.to_thread(_read_text, message, channels))
                 else:
-                    await self._obey(_parse(message, "bad_chunk"), channels)
+                    await self._obey(_read_text(message, channels))
             except ChunkError as error:
                 await _say(self._websocket, ErrorMessage(code="bad_chunk", message=str(error)))
             except IngestError as error:
                 await _say(self._websocket, ErrorMessage(code=error.code, message=error.message))
 
-    async def _obey(self, message: dict[str, Any], channels: int) -> None:
-        kind = message.get("type")
-        if kind == "flush":
+    async def _obey(self, message: Chunk | Literal["flush", "end"]) -> None:
+        if isinstance(message, Chunk):
+            if len(message.samples):
+                await self._feed.send(message)
+        elif message == "flush":
             await _say(self._websocket, await self._feed.flush())
-        elif kind == "end":
-            self._planned = True
-        elif kind is None or "samples" in message:
-            await self._take(chunk_from_json(message, channels))
         else:
-            raise IngestError(
-                "bad_message", f'the type {kind!r:.40} is unknown; send a chunk, "flush" or "end"'
-            )
+            self._planned = True
 
-    async def _take(self, chunk: Chunk) -> None:
-        if len(chunk.samples):
-            await self._feed.send(chunk)
+
+async def _connect(beds: Beds, bed: str, description: StreamDescription) -> Feed:
+    for _ in range(_IN_USE_TRIES):
+        try:
+            return await beds.connect(bed, description, transport="websocket")
+        except IngestError as error:
+            if error.code != "stream_in_use":
+                raise
+        await asyncio.sleep(_IN_USE_PAUSE_S)
+    return await beds.connect(bed, description, transport="websocket")
+
+
+def _read_text(text: str, channels: int) -> Chunk | Literal["flush", "end"]:
+    message = _parse(text, "bad_chunk")
+    kind = message.get("type")
+    if kind in ("flush", "end"):
+        return "flush" if kind == "flush" else "end"
+    if kind is None or "samples" in message:
+        return chunk_from_json(message, channels)
+    raise IngestError(
+        "bad_message", f'the type {kind!r:.40} is unknown; send a chunk, "flush" or "end"'
+    )
 
 
 async def _read_description(websocket: WebSocket) -> StreamDescription:
@@ -111,6 +147,9 @@ async def _read_description(websocket: WebSocket) -> StreamDescription:
         raise IngestError(code, f"no description came in {DESCRIPTION_TIMEOUT_S:g} s") from None
     if isinstance(message, bytes):
         raise IngestError(code, "the first message must be text: the stream's description in JSON")
+    if len(message) > MAX_DESCRIPTION_CHARACTERS:
+        limit = f"{len(message)} characters, and the limit is {MAX_DESCRIPTION_CHARACTERS}"
+        raise IngestError(code, f"the description has {limit}; send fewer channels")
     try:
         return StreamDescription.model_validate(_parse(message, code))
     except ValidationError as error:
@@ -123,7 +162,7 @@ async def _read_description(websocket: WebSocket) -> StreamDescription:
 
 def _parse(text: str, code: str) -> dict[str, Any]:
     try:
-        message = json.loads(text)
+        message = json.loads(text, **(_INTERRUPTIBLE if len(text) > _LONG_TEXT else {}))
     except (ValueError, RecursionError) as error:
         raise IngestError(code, f"the message is not valid JSON: {error}") from None
     if not isinstance(message, dict):

@@ -22,6 +22,16 @@ class StoredAlert(Alert):
     band_energies: tuple[float, ...] = ()
     node: str | None = None
     """In a cluster, the node whose own fault it is."""
+    subject: str | None = None
+    grade: str | None = None
+    """Of a technical alert's `Condition`. An alert from an earlier release has neither."""
+    acknowledged_by_review: bool = False
+    ended_by_review: bool = False
+    """What a review did on the way, and what taking a rejection back undoes."""
+
+    @property
+    def rejected(self) -> bool:
+        return self.review is not None and self.review.verdict == "rejected"
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ import uuid
 from contextlib import closing, suppress
 from pathlib import Path
 
-from app.store import clips, spool
+from app.store import clips, unsaved_alerts
 from app.store.database import FILE_NAME, StoreError
 from app.store.files import replacing
 
@@ -23,7 +23,10 @@ def back_up(data_dir: Path, target: Path) -> None:
         # The database is put in place last, so a folder that has one is a whole backup.
         with replacing(target / FILE_NAME) as copy:
             _copy_database(data_dir / FILE_NAME, copy)
-            for path in (data_dir / spool.FILE_NAME, *(data_dir / clips.FOLDER).glob("*.edf")):
+            for path in (
+                data_dir / unsaved_alerts.FILE_NAME,
+                *(data_dir / clips.FOLDER).glob("*.edf"),
+            ):
                 with suppress(FileNotFoundError):
                     shutil.copy2(path, target / path.relative_to(data_dir))
     except (OSError, sqlite3.Error) as error:

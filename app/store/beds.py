@@ -1,10 +1,10 @@
 """What is kept of beds and admissions across restarts."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from app.store import tables
 from app.store.alerts import AlertQuery, StoredAlert, find_alerts
@@ -15,12 +15,29 @@ class StreamRecord(BaseModel, frozen=True):
     """Enough to miss a stream that does not return."""
 
     name: str
-    eeg: bool
-    ecg: bool
+    carries: tuple[str, ...]
+    """Its modalities, with the EEG first."""
+    first_name: str | None = None
+    """That of the first stream whose place it has taken."""
     source_id: str | None = None
     chunk_s: float | None = None
     simulated: bool = False
     stopped: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_flags(cls, fields: Any) -> Any:
+        """Earlier releases stored the flags `eeg` and `ecg`."""
+        return {"carries": [name for name in ("eeg", "ecg") if fields.get(name)], **fields}
+
+    @property
+    def eeg(self) -> bool:
+        return "eeg" in self.carries
+
+    @property
+    def subject(self) -> str:
+        """What its alarms are about, which a new name does not change."""
+        return self.first_name or self.name
 
 
 class BedRecord(BaseModel, frozen=True):
@@ -40,7 +57,10 @@ class Past(NamedTuple):
 
     record: BedRecord
     admission: Admission | None
-    seizures: list[StoredAlert]
+    alerts: list[StoredAlert]
+    """Those of the admission that are about the patient."""
+    trends_end_s: float | None = None
+    """The end of its newest trend row, in Unix time on the signal's clock."""
 
 
 def save_bed(connection: sa.Connection, record: BedRecord) -> None:
@@ -59,9 +79,25 @@ def load_beds(connection: sa.Connection, name: str | None = None) -> list[Past]:
     found = []
     for record in map(BedRecord.model_validate_json, connection.scalars(select).all()):
         admission = find_admission(connection, record.admission_id or "")
-        query = AlertQuery(admission_id=record.admission_id, kind="seizure")
-        found.append(Past(record, admission, find_alerts(connection, query) if admission else []))
+        alerts = find_alerts(connection, AlertQuery(admission_id=admission.id)) if admission else []
+        found.append(
+            Past(
+                record,
+                admission,
+                [alert for alert in alerts if alert.source],
+                _trends_end_s(connection, record.admission_id),
+            )
+        )
     return found
+
+
+def _trends_end_s(connection: sa.Connection, admission_id: str | None) -> float | None:
+    rows = tables.trends.c
+    select = sa.select(rows.end_s).where(rows.admission_id == admission_id)
+    end_s: int | None = connection.scalar(
+        select.order_by(rows.made_at.desc(), rows.end_s.desc()).limit(1)
+    )
+    return end_s
 
 
 def save_admission(connection: sa.Connection, admission: Admission) -> None:

@@ -5,14 +5,13 @@ import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 
-from app.recordings.edf_writer import Trace, write_clip
 from app.store.database import StoreError
 from app.store.files import replacing
+from ictal.recordings.clips import Clip
 
 _log = logging.getLogger(__name__)
 
@@ -25,16 +24,7 @@ _PAUSE_S = 0.02
 _SWEEP_EVERY_S = 3600.0
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Clip:
-    traces: tuple[Trace, ...]
-    start: float
-    """Unix time on the signal's clock. The seizure's times count from here."""
-    onset_s: float
-    end_s: float | None
-
-
-class Shelf(Protocol):
+class ClipStore(Protocol):
     """Where clips are kept. Its calls block, and raise OSError or StoreError."""
 
     def put(self, alert_id: str, body: bytes) -> None: ...
@@ -45,7 +35,7 @@ class Shelf(Protocol):
         """Delete those that were saved before this Unix time. It raises nothing."""
 
 
-class FolderShelf:
+class ClipFolder:
     def __init__(self, data_dir: Path) -> None:
         self._folder = data_dir / FOLDER
 
@@ -70,22 +60,22 @@ class FolderShelf:
 class ClipArchive:
     """Lives on the event loop, and writes on a thread of its own."""
 
-    def __init__(self, shelf: Shelf, retention_days: float) -> None:
+    def __init__(self, clip_store: ClipStore, retention_days: float) -> None:
         self.fault: str | None = None
         """Why clips are not being saved, if they aren't."""
-        self._shelf = shelf
+        self._store = clip_store
         self._retention_s = retention_days * 86_400
         self._thread = ThreadPoolExecutor(1, "ictal-clips")
-        self._pending: dict[str, Clip] = {}
+        self._pending: dict[str, tuple[Clip, float]] = {}
         self._added = asyncio.Event()
 
     def __len__(self) -> int:
         """How many wait to be saved."""
         return len(self._pending)
 
-    def save(self, alert_id: str, clip: Clip) -> None:
-        """It replaces the alert's earlier clip."""
-        self._pending[alert_id] = clip
+    def save(self, clip: Clip, start: float) -> None:
+        """It replaces the earlier clip of the alert that its key names. `start` is Unix time."""
+        self._pending[clip.key] = clip, start
         if self.fault and len(self._pending) > _HELD_CLIPS:
             oldest = next(iter(self._pending))
             del self._pending[oldest]
@@ -95,8 +85,8 @@ class ClipArchive:
     async def read(self, alert_id: str) -> bytes | None:
         """`alert_id` must be a real alert's, since it names a file."""
         if clip := self._pending.get(alert_id):
-            return await asyncio.to_thread(_encode, clip)
-        return await asyncio.to_thread(self._shelf.get, alert_id)
+            return await asyncio.to_thread(_encode, *clip)
+        return await asyncio.to_thread(self._store.get, alert_id)
 
     async def run(self) -> None:
         await asyncio.gather(self._keep_saving(), self._keep_sweeping())
@@ -116,14 +106,14 @@ class ClipArchive:
     async def _keep_sweeping(self) -> None:
         while True:
             before = time.time() - self._retention_s
-            await asyncio.wrap_future(self._thread.submit(self._shelf.sweep, before))
+            await asyncio.wrap_future(self._thread.submit(self._store.sweep, before))
             await asyncio.sleep(min(_SWEEP_EVERY_S, max(1.0, self._retention_s)))
 
     async def _drain(self, pause_s: float = 0) -> bool:
         while self._pending:
             alert_id, clip = next(iter(self._pending.items()))
             try:
-                await asyncio.wrap_future(self._thread.submit(self._write, alert_id, clip))
+                await asyncio.wrap_future(self._thread.submit(self._write, *clip))
             except (OSError, StoreError) as error:
                 self.fault = getattr(error, "strerror", None) or str(error) or type(error).__name__
                 return False
@@ -135,14 +125,9 @@ class ClipArchive:
         self.fault = None
         return True
 
-    def _write(self, alert_id: str, clip: Clip) -> None:
-        self._shelf.put(alert_id, _encode(clip))
+    def _write(self, clip: Clip, start: float) -> None:
+        self._store.put(clip.key, _encode(clip, start))
 
 
-def _encode(clip: Clip) -> bytes:
-    length_s = None if clip.end_s is None else clip.end_s - clip.onset_s
-    return write_clip(
-        traces=clip.traces,
-        started_at=datetime.fromtimestamp(clip.start, UTC),
-        annotations=[(clip.onset_s, length_s, "seizure")],
-    )
+def _encode(clip: Clip, start: float) -> bytes:
+    return clip.to_edf(datetime.fromtimestamp(start, UTC))

@@ -9,15 +9,16 @@ from app.store import alerts as rows
 from app.store.alerts import AlertQuery, StoredAlert
 from app.store.broadcast import Broadcast
 from app.store.database import Database, StoreError
-from app.store.journal import Change, Journal
-from app.store.spool import Spool
+from app.store.open_alerts import OpenAlerts
+from app.store.unsaved_alerts import UnsavedAlertsFile
+from app.store.write_queue import Change, WriteQueue
 from ictal.messages import AlertEvent, Event, Heartbeat, Snapshot
 
 HEARTBEAT_S = 2.0
 INBOX_EVENTS = 5000
 """A follower this far behind is dropped. A fault of a full ward makes a few per bed."""
 _PAGE = 200
-_SPOOL_EVERY_S = 0.25
+_WRITE_UNSAVED_EVERY_S = 0.25
 
 
 class EventLog:
@@ -27,20 +28,23 @@ class EventLog:
     unsaved, and told again with a number once it is stored.
     """
 
-    def __init__(self, database: Database, journal: Journal, spool: Spool) -> None:
+    def __init__(
+        self, database: Database, write_queue: WriteQueue, unsaved_file: UnsavedAlertsFile
+    ) -> None:
         self._database = database
-        self._journal = journal
-        self._spool = spool
-        self._empty_spool()
+        self._write_queue = write_queue
+        self._unsaved_file = unsaved_file
+        self._store_unsaved()
         self.log_id, self.seq = database.read_now(rows.log_head)
         still_open = database.read_now(partial(rows.find_alerts, query=AlertQuery(open=True)))
-        self._open = {alert.id: alert for alert in still_open}
+        self.open = OpenAlerts(still_open)
         self._unsaved: dict[str, StoredAlert] = {}
         self._followers: Broadcast[AlertEvent | Heartbeat] = Broadcast(INBOX_EVENTS)
 
     def append(self, alert: StoredAlert) -> None:
         """Take an alert's next revision."""
-        self._journal.add(
+        self.open.decide(alert)
+        self._write_queue.add(
             Change(
                 partial(rows.append_alert, alert=alert),
                 key=("alert", alert.id),
@@ -52,20 +56,20 @@ class EventLog:
 
     async def settled(self) -> None:
         """Wait until all that was appended has been told."""
-        await self._journal.settled()
+        await self._write_queue.settled()
 
-    def open_alerts(self) -> list[StoredAlert]:
-        """Those that are not closed, newest first."""
-        return sorted(self._open.values(), key=rows.order, reverse=True)
+    def owns(self, alert: StoredAlert) -> bool:
+        """Whether this process may change the alert."""
+        return True
 
     async def get(self, alert_id: str) -> StoredAlert | None:
-        held = self._unsaved.get(alert_id) or self._open.get(alert_id)
+        held = self._unsaved.get(alert_id) or self.open.as_told(alert_id)
         return held or await self._database.read(partial(rows.find_alert, alert_id=alert_id))
 
     async def find(self, query: AlertQuery, limit: int) -> list[StoredAlert]:
         """Newest first. Open alerts are listed even while the database cannot be read."""
         if query.open:
-            return list(filter(query.matches, self.open_alerts()))[:limit]
+            return list(filter(query.matches, self.open.told()))[:limit]
         unsaved = dict(self._unsaved)
         read = partial(rows.find_alerts, query=query, limit=limit + len(unsaved))
         found = {alert.id: alert for alert in await self._database.read(read)}
@@ -83,7 +87,7 @@ class EventLog:
         """
         with self._followers.listen() as inbox:
             head, unsaved = self.seq, list(self._unsaved.values())
-            open_alerts = tuple(_of_bed(self.open_alerts(), bed))
+            open_alerts = tuple(_of_bed(self.open.told(), bed))
             snapshot = Snapshot(log_id=self.log_id, seq=head, alerts=open_alerts)
             if after is None or not 0 <= after <= head or log_id not in (None, self.log_id):
                 yield snapshot
@@ -101,17 +105,17 @@ class EventLog:
                     yield event
 
     async def run(self) -> None:
-        await asyncio.gather(self._beat(), self._keep_spool())
+        await asyncio.gather(self._beat(), self._keep_writing_unsaved())
 
-    def spool_unsaved(self) -> None:
+    def write_unsaved(self) -> None:
         """Keep on disk what the database has not taken. Safe on any thread."""
         unsaved = list(self._unsaved.values())
-        self._spool.write(alert.model_copy(update={"saved": True}) for alert in unsaved)
+        self._unsaved_file.write(alert.model_copy(update={"saved": True}) for alert in unsaved)
 
-    def _empty_spool(self) -> None:
-        for alert in self._spool.read():
+    def _store_unsaved(self) -> None:
+        for alert in self._unsaved_file.read():
             self._database.write_now(partial(rows.append_alert, alert=alert))
-        self._spool.write(())
+        self._unsaved_file.write(())
 
     async def _beat(self) -> None:
         while True:
@@ -119,13 +123,13 @@ class EventLog:
             now = datetime.now(UTC)
             self._followers.send(Heartbeat(log_id=self.log_id, seq=self.seq, time=now))
 
-    async def _keep_spool(self) -> None:
+    async def _keep_writing_unsaved(self) -> None:
         in_use = False
         while True:
-            await asyncio.sleep(_SPOOL_EVERY_S)
+            await asyncio.sleep(_WRITE_UNSAVED_EVERY_S)
             if self._unsaved or in_use:
                 in_use = bool(self._unsaved)
-                await asyncio.to_thread(self.spool_unsaved)
+                await asyncio.to_thread(self.write_unsaved)
 
     async def _between(self, after: int, head: int, bed: str | None) -> AsyncIterator[AlertEvent]:
         while after < head:
@@ -146,18 +150,12 @@ class EventLog:
             self._followers.send(AlertEvent(seq=None, alert=newer))  # So that it stays the last.
         else:
             self._unsaved.pop(alert.id, None)
-            self._remember(alert)
+            self.open.tell(alert)
 
     def _tell_unsaved(self, alert: StoredAlert) -> None:
         alert = self._unsaved[alert.id] = alert.model_copy(update={"saved": False})
-        self._remember(alert)
+        self.open.tell(alert)
         self._followers.send(AlertEvent(seq=None, alert=alert))
-
-    def _remember(self, alert: StoredAlert) -> None:
-        if alert.state == "closed":
-            self._open.pop(alert.id, None)
-        else:
-            self._open[alert.id] = alert
 
 
 def _of_bed(alerts: Iterable[StoredAlert], bed: str | None) -> list[StoredAlert]:

@@ -13,7 +13,7 @@ from app.store.alerts import append_alert
 from app.store.database import FILE_NAME, Database, StoreError
 from app.store.files import claim
 from app.store.postgres import lock_schema
-from app.store.spool import Spool
+from app.store.unsaved_alerts import UnsavedAlertsFile
 
 _BATCH = 2000
 
@@ -44,7 +44,7 @@ def _copy(data_dir: Path, old: sa.Connection, new: sa.Connection) -> dict[str, i
             new.execute(table.insert(), [dict(row) for row in rows])
     numbers = sa.func.pg_get_serial_sequence(tables.audit.name, "id")
     new.execute(sa.select(sa.func.setval(numbers, sa.func.max(tables.audit.c.id))))
-    for alert in Spool(data_dir).read():
+    for alert in UnsavedAlertsFile(data_dir).read():
         append_alert(new, alert)
     for path in (data_dir / clips.FOLDER).glob("*.edf"):
         saved_at = datetime.fromtimestamp(path.stat().st_mtime, UTC)

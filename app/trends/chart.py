@@ -1,7 +1,7 @@
 """Trend rows gathered into columns of equal length, as many as a screen can show."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -12,6 +12,7 @@ from detectors.arrays import Floats, Ints
 from detectors.trends import FREQUENCIES_HZ, ROW_S, SIDES
 
 MAX_COLUMNS = 720
+_OWN_FIELDS = {"asymmetry", "heart_rate_bpm", "monitored_s"}
 
 Series = list[float | None]
 
@@ -36,10 +37,12 @@ class Trends(BaseModel, use_attribute_docstrings=True):
     asymmetry: Series
     """From -1, with all power on the left, to 1."""
     heart_rate_bpm: Series
+    series: dict[str, Series]
+    """By name: `<modality>_belief`, `<finding>_share` of the time, and the findings' measures."""
     monitored_share: list[float]
     """The share of the column with usable EEG."""
     seizure_share: list[float]
-    """The share within a seizure alert that nobody has rejected."""
+    """The share within a seizure that counts towards the burden."""
 
 
 def columns_for(now_s: float, span_s: int) -> tuple[int, int, int]:
@@ -50,31 +53,39 @@ def columns_for(now_s: float, span_s: int) -> tuple[int, int, int]:
 
 
 def chart(
-    bodies: Mapping[int, bytes],
+    stored: Sequence[rows.Stored],
     seizures_s: Sequence[tuple[float, float]],
     *,
     start_s: int,
     step_s: int,
     count: int,
 ) -> Trends:
-    """`bodies` are packed rows by their end, and each falls in the column of its middle."""
-    at = (np.array(list(bodies), np.int64) - ROW_S // 2 - start_s) // step_s
-    inside = (at >= 0) & (at < count)
-    at, values = at[inside], rows.unpack(list(bodies.values()))[inside]
-    scalars = _mean(values[:, : len(rows.SCALARS)], at, count)
-    monitored_s = np.bincount(at, values[:, rows.MONITORED], count)
-    slots = np.split(values[:, len(rows.SCALARS) :], len(SIDES), axis=1)
+    """Each row falls in the column of its middle. Of two with the same end, the later stands."""
+    by_end = {one.end_s: one for one in stored}
+    columns = {end_s: (end_s - ROW_S // 2 - start_s) // step_s for end_s in by_end}
+    inside = [end_s for end_s, column in columns.items() if 0 <= column < count]
+    at = np.array([columns[end_s] for end_s in inside], np.int64)
+    found = [rows.unpack(by_end[end_s]) for end_s in inside]
+
+    def series(name: str, digits: int = 3) -> Series:
+        values = np.array([row.values.get(name, np.nan) for row in found]).reshape(-1, 1)
+        return _series(_mean(values, at, count)[:, 0], digits)
+
+    def hemisphere(side: str) -> HemisphereTrend:
+        measured = [side in row.sides for row in found]
+        slot = np.array([row.sides[side] for row in found if side in row.sides])
+        return _hemisphere(slot, at[measured], count)
+
+    monitored_s = np.bincount(at, [row.values.get("monitored_s", 0) for row in found], count)
+    others = {name for row in found for name in row.values} - _OWN_FIELDS
     return Trends(
         start=datetime.fromtimestamp(0, UTC) + timedelta(seconds=start_s),
         step_s=step_s,
         frequencies_hz=FREQUENCIES_HZ.round(3).tolist(),
-        sides={
-            side: _hemisphere(slot, at, count)
-            for side, slot in zip(SIDES, slots, strict=True)
-            if np.isfinite(slot[:, 0]).any()
-        },
-        asymmetry=_series(scalars[:, rows.ASYMMETRY], 3),
-        heart_rate_bpm=_series(scalars[:, rows.HEART_RATE], 1),
+        sides={side: hemisphere(side) for side in SIDES if any(side in row.sides for row in found)},
+        asymmetry=series("asymmetry"),
+        heart_rate_bpm=series("heart_rate_bpm", 1),
+        series={name: series(name) for name in sorted(others)},
         monitored_share=np.minimum(monitored_s / step_s, 1).round(3).tolist(),
         seizure_share=_covered(seizures_s, start_s + step_s * np.arange(count + 1.0)),
     )
@@ -105,12 +116,9 @@ def _mean(values: Floats, at: Ints, count: int) -> Floats:
 
 
 def _covered(spans_s: Sequence[tuple[float, float]], edges_s: Floats) -> list[float]:
-    """Where spans overlap, time counts once."""
-    covered_s, counted_to_s = np.zeros(len(edges_s)), -math.inf
-    for onset_s, end_s in sorted(spans_s):
-        if end_s > (first_s := max(onset_s, counted_to_s)):
-            covered_s += edges_s.clip(first_s, end_s) - first_s
-            counted_to_s = end_s
+    covered_s = np.zeros(len(edges_s))
+    for onset_s, end_s in spans_s:
+        covered_s += edges_s.clip(onset_s, end_s) - onset_s
     shares: list[float] = (np.diff(covered_s) / np.diff(edges_s)).round(3).tolist()
     return shares
 

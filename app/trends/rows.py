@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
+from app.store import packing
 from app.store.tables import trends
 from detectors.arrays import Floats
-from detectors.trends import FREQUENCIES_HZ, SIDES, TrendRow
+from detectors.trends import SIDES, TrendRow
 
-FORMAT = 1
-"""Little-endian float16, NaN for unknown: the three SCALARS, then for each of SIDES the aEEG's
-lower and upper margin and the spectrum in decibels."""
-SCALARS = MONITORED, HEART_RATE, ASYMMETRY = range(3)
-SIDE_WIDTH = 2 + len(FREQUENCIES_HZ)
-WIDTH = len(SCALARS) + len(SIDES) * SIDE_WIDTH
+FORMAT = 2
+"""As `app.store.packing` describes: the named values, the names of the sides, and a `Side` each."""
+_FIRST_VALUES = ("monitored_s", "heart_rate_bpm", "asymmetry")
+"""Format 1 is little-endian float16, NaN for unknown: these, then a `Side` for each of SIDES."""
+Side = Floats
+"""The aEEG's lower and upper margin, and then the spectrum in decibels."""
 _LARGEST = float(np.finfo(np.float16).max)
 _FLOOR = 1e-6
 
@@ -28,49 +29,64 @@ class Stored(NamedTuple):
     made_at: datetime
     """On the server's clock, which decides how long it is kept."""
     body: bytes
+    format: int = FORMAT
+
+
+_STORED = sa.select(*(trends.c[name] for name in Stored._fields))
+
+
+class Row(NamedTuple):
+    values: dict[str, float]
+    sides: dict[str, Side]
 
 
 def pack(row: TrendRow) -> bytes:
-    values = np.full(WIDTH, np.nan)
-    values[: len(SCALARS)] = row.monitored_s, row.heart_rate_bpm, row.asymmetry
-    for side, slot in zip(SIDES, values[len(SCALARS) :].reshape(len(SIDES), -1), strict=True):
-        if one := row.sides.get(side):
-            slot[:2] = one.lower_uv, one.upper_uv
-            slot[2:] = 10 * np.log10(one.power + _FLOOR)
-    return values.clip(max=_LARGEST).astype("<f2").tobytes()
+    sides = [
+        np.r_[one.lower_uv, one.upper_uv, 10 * np.log10(one.power + _FLOOR)]
+        for one in row.sides.values()
+    ]
+    values = {name: round(float(value), 4) for name, value in row.values.items()}
+    return packing.pack([values, list(row.sides)], [np.clip(sides, None, _LARGEST).astype("<f2")])
 
 
-def unpack(bodies: Sequence[bytes]) -> Floats:
-    """(rows, WIDTH)."""
-    return np.frombuffer(b"".join(bodies), "<f2").reshape(-1, WIDTH).astype(float)
+def unpack(stored: Stored) -> Row:
+    if stored.format == FORMAT:
+        (values, names), (sides,) = packing.unpack(stored.body)
+        return Row(values, dict(zip(names, sides.astype(float), strict=True)))
+    first, rest = np.split(np.frombuffer(stored.body, "<f2").astype(float), [len(_FIRST_VALUES)])
+    return Row(
+        {name: one for name, one in zip(_FIRST_VALUES, first, strict=True) if np.isfinite(one)},
+        {
+            name: one
+            for name, one in zip(SIDES, np.split(rest, len(SIDES)), strict=True)
+            if one[0] >= 0
+        },
+    )
 
 
 def add_rows(connection: sa.Connection, rows: Sequence[Stored]) -> None:
-    connection.execute(trends.insert(), [{**row._asdict(), "format": FORMAT} for row in rows])
+    connection.execute(trends.insert(), [row._asdict() for row in rows])
 
 
 def newest_row(connection: sa.Connection, admission_id: str) -> Stored | None:
     """The last one made, which after a step of the signal's clock need not have the latest time."""
-    select = (
-        sa.select(*(trends.c[name] for name in Stored._fields))
-        .where(trends.c.admission_id == admission_id)
-        .order_by(trends.c.made_at.desc(), trends.c.end_s.desc())
+    select = _STORED.where(trends.c.admission_id == admission_id).order_by(
+        trends.c.made_at.desc(), trends.c.end_s.desc()
     )
     row = connection.execute(select.limit(1)).first()
     return Stored(*row) if row else None
 
 
-def find_bodies(
+def find_rows(
     connection: sa.Connection, admission_id: str, start_s: int, end_s: int
-) -> dict[int, bytes]:
-    """By their end. Of two with the same end, the later one stands."""
+) -> list[Stored]:
+    """In the order in which they were made."""
     select = (
-        sa.select(trends.c.end_s, trends.c.body)
-        .where(trends.c.admission_id == admission_id, trends.c.format == FORMAT)
+        _STORED.where(trends.c.admission_id == admission_id, trends.c.format <= FORMAT)
         .where(trends.c.end_s.between(start_s, end_s))
         .order_by(trends.c.made_at)
     )
-    return {row.end_s: row.body for row in connection.execute(select)}
+    return [Stored(*row) for row in connection.execute(select)]
 
 
 def delete_rows(connection: sa.Connection, *, before: datetime, limit: int) -> bool:

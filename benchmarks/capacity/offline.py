@@ -13,19 +13,19 @@ from typing import Any, NamedTuple
 from benchmarks.capacity.signals import LABELS, RATE_HZ, Signal
 from detectors.conditioning.eeg import ConditionedEeg
 from detectors.conditioning.layout import Channel, understand
-from detectors.ecg.heart import Heart
+from detectors.ecg.detector import EcgDetector
 from detectors.eeg.features.describer import Describer
 from detectors.eeg.forest import Forest
-from detectors.judge import Judge
+from detectors.episodes import EpisodeTracker
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
 
 _STAGES: dict[str, Callable[..., Any]] = {
     "EEG filters, quality, artefacts and rings": ConditionedEeg.step,
-    "ECG": Heart.step,
+    "ECG": EcgDetector.step,
     "Features, behind the gate": Describer.describe,
     "Forests, behind the gate": Forest.score,
-    "Fusion and episodes": Judge.decide,
+    "Fusion and episodes": EpisodeTracker.step,
 }
 
 

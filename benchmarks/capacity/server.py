@@ -17,7 +17,6 @@ import numpy as np
 import psutil
 
 from detectors.arrays import Floats
-from detectors.findings import Decision
 from detectors.pipeline import Pipeline
 
 DECIDED_AT, GATE_OPEN, BELIEF = range(3)
@@ -88,29 +87,44 @@ def read_line(process: subprocess.Popen[str]) -> str:
 
 
 def _serve(path: Path, flags: Sequence[str]) -> None:
-    """What `ictal serve` does, and one observer."""
+    """What `ictal serve` does, with a note of each decision."""
     from app import service
+    from app.analysis.bed_analysis import AnalysisSettings, BedAnalysis
+    from app.analysis.commands import Command
+    from app.analysis.results import Result, Status
     from app.logs import configure_logs
     from app.settings import load_settings
 
     decisions = np.asarray(np.load(path, mmap_mode="r+"))
     decisions[:] = np.nan
 
-    def note(bed: str, _: str, __: Pipeline, decision: Decision, ___: float, /) -> None:
-        row = time.monotonic(), decision.eeg.gate_open, decision.fused.belief
-        decisions[int(bed), round(decision.time_s) - 1] = row
+    class NotedAnalysis(BedAnalysis):
+        def __init__(self, bed: str, admission_id: str, settings: AnalysisSettings) -> None:
+            super().__init__(bed, admission_id, settings)
+            self.notes = decisions[int(bed)]
+
+        def run(self, command: Command, lag_s: float = 0.0) -> list[Result]:
+            results = super().run(command, lag_s)
+            for result in results:
+                if isinstance(result, Status) and (one := result.decision):
+                    row = time.monotonic(), one.eeg.gate_open, one.fused.belief
+                    self.notes[round(one.time_s) - 1] = row
+            return results
 
     async def main() -> None:
         lsl = {str(bed): str(bed) for bed in range(len(decisions))} if "lsl" in flags else {}
         async with service.running(settings, lsl=lsl) as running:
-            running.parts.ward.observers.append(note)
             gc.freeze()
             print(running.url, flush=True)
             await running.wait()
 
     settings = load_settings(None, port=0, data_dir=path.with_name("data"), max_beds=len(decisions))
     configure_logs(settings.log_level)
-    with mock.patch.object(service, "Pipeline", partial(Pipeline, gated="ungated" not in flags)):
+    pipeline = partial(Pipeline, gated="ungated" not in flags)
+    with (
+        mock.patch("app.analysis.bed_analysis.Pipeline", pipeline),
+        mock.patch("app.beds.monitor.BedAnalysis", NotedAnalysis),
+    ):
         service.run(main)
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from app.evaluation.plots import save_plots
 from benchmarks.detector import accuracy, stress
 from benchmarks.detector.adaptation import adaptation
 from benchmarks.detector.opinions import opinions
 from benchmarks.detector.study import Study
+from ictal.evaluation.plots import save_plots
 
 PARTS = {
     part.__name__: part

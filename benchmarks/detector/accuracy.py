@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.evaluation.corpus import Entry
-from app.evaluation.figures import group, summarise
-from app.evaluation.outcome import FULL_MONTAGE, Outcome, run_entry
-from app.evaluation.report import interval
-from app.evaluation.segments import Grades, Segment, score_segments, summarise_segments
 from benchmarks.detector.study import HEADER, Study, row, spread
 from benchmarks.table import Table
 from detectors.models.calibration import COLD_OFF, calibrate
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
+from ictal.evaluation.corpus import Entry
+from ictal.evaluation.figures import group, summarise
+from ictal.evaluation.outcome import FULL_MONTAGE, Outcome, run_entry
+from ictal.evaluation.report import interval
+from ictal.evaluation.segments import Grades, Segment, score_segments, summarise_segments
 
 SEEDS = 5
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.evaluation.corpus import Entry
-from app.evaluation.figures import group
-from app.evaluation.outcome import Outcome, run_entry
 from benchmarks.detector.study import HEADER, Study, row
 from benchmarks.table import Table
-from detectors.findings import Signature
+from detectors.decisions import Signature
 from detectors.labelling import excused
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
+from ictal.evaluation.corpus import Entry
+from ictal.evaluation.figures import group
+from ictal.evaluation.outcome import Outcome, run_entry
 
 
 def adaptation(study: Study) -> Table:
@@ -63,7 +63,7 @@ def _review(entry: Entry, model: Model, tuning: Tuning) -> tuple[Outcome, Tuning
         )
     for seizure, delay_s in zip(entry.seizures, outcome.delays_s, strict=True):
         if delay_s is None:
-            verdicts[True].append(pipeline.signature(*seizure))
+            verdicts[True].append(pipeline.episodes.evidence.of_stretch(*seizure).signature)
     confirmed, rejected = (*tuning.confirmed, *verdicts[True]), (*tuning.rejected, *verdicts[False])
     return outcome, replace(tuning, confirmed=confirmed, rejected=rejected)
 

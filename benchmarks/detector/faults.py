@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from app.evaluation.excerpts import Excerpt
 from detectors.arrays import Floats
 from detectors.conditioning.labels import electrodes
 from detectors.conditioning.scalp import position
+from ictal.evaluation.excerpts import Excerpt
 
 Fault = Callable[[Excerpt, Generator], Excerpt]
 

@@ -6,15 +6,15 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
-from app.evaluation.corpus import Entry
-from app.recordings.reading import open_recording
-from app.recordings.selection import select_streams, slices
 from benchmarks.detector.study import Study
 from benchmarks.table import Table
 from detectors.arrays import Floats
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS
 from detectors.labelling import excused, inside
 from detectors.pipeline import Pipeline
+from ictal.evaluation.corpus import Entry
+from ictal.recordings.reading import open_recording
+from ictal.recordings.selection import select_streams, slices
 
 SUSPECT_BELIEF = 0.02
 """Below this no alarm is in question, so nothing that the analyzers say could matter."""
@@ -62,6 +62,8 @@ def _seconds(entry: Entry, pipeline: Pipeline) -> Floats:
         for one in pipeline.push(piece.stream, piece.start_s, piece.samples):
             seizing = inside(np.array([one.time_s]), *entry.seizures).item()
             marked = seizing or not excused(one.time_s, entry.seizures)
-            if pipeline.brain and marked and one.eeg.mass.belief > SUSPECT_BELIEF:
-                rows.append((seizing, one.eeg.mass.belief, *pipeline.brain.opinions().values()))
+            if pipeline.sources.eeg and marked and one.eeg.mass.belief > SUSPECT_BELIEF:
+                rows.append(
+                    (seizing, one.eeg.mass.belief, *pipeline.sources.eeg.opinions().values())
+                )
     return np.array(rows, float).reshape(-1, 2 + len(DEFAULT_ANALYZERS))

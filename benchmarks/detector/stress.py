@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from app.evaluation.excerpts import Excerpt
-from app.evaluation.outcome import FULL_MONTAGE
 from benchmarks.detector.faults import ON_CALM, ON_SEIZURES, Fault, false_start
 from benchmarks.detector.study import HEADER, Study, row
 from benchmarks.table import Table
+from ictal.evaluation.excerpts import Excerpt
+from ictal.evaluation.outcome import FULL_MONTAGE
 
 LONG_S = 1800
 FAULTED_S = 130

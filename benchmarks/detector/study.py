@@ -11,18 +11,18 @@ from typing import Any, TypeVar
 import numpy as np
 from rich.progress import Progress
 
-from app.evaluation.cache import FeatureCache, default_folder
-from app.evaluation.corpus import Entry, find_entries
-from app.evaluation.excerpts import Excerpt, read_excerpt
-from app.evaluation.figures import summarise
-from app.evaluation.outcome import Outcome, run, run_entry
-from app.evaluation.segments import Segment, score_segments
-from app.evaluation.training import Fold, Trainer
-from app.recordings.reading import open_recording
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS
 from detectors.models.model import Model, load_model
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
+from ictal.evaluation.cache import FeatureCache, default_folder
+from ictal.evaluation.corpus import Entry, find_entries
+from ictal.evaluation.excerpts import Excerpt, read_excerpt
+from ictal.evaluation.figures import summarise
+from ictal.evaluation.outcome import Outcome, run, run_entry
+from ictal.evaluation.segments import Segment, score_segments
+from ictal.evaluation.training import Fold, Trainer
+from ictal.recordings.reading import open_recording
 
 HEADER = ("Found", "False alarms", "Per 24 h", "On a full montage", "CHB-MIT delay (s)")
 

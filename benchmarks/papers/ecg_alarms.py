@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.papers.ecg_records import by_second
 from detectors.arrays import Floats
+from detectors.decisions import EcgState
 from detectors.ecg.belief import ALARM_BELIEF, HeartBelief
 from detectors.ecg.model import BeliefSettings
-from detectors.findings import HeartState
 
 RELEASE_S = 10
 """An alarm ends after this many usable seconds under half of `ALARM_BELIEF`."""
@@ -68,7 +68,7 @@ def judge(raised: Spans, seizures_s: Spans) -> Score:
     return Score(len(seizures_s), tuple(delays_s), false_alarms)
 
 
-def score_states(states: Iterable[HeartState], seizures_s: Spans) -> Score:
+def score_states(states: Iterable[EcgState], seizures_s: Spans) -> Score:
     usable = ("monitoring", "degraded")
     rows = [(s.time_s, s.mass.belief, s.mass.unknown, s.surge) for s in states if s.state in usable]
     times_s, beliefs, unknown, surges = np.array(rows).T

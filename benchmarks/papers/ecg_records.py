@@ -11,9 +11,9 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.seconds import SecondCutter
-from detectors.ecg.heart import Heart
+from detectors.decisions import EcgState
+from detectors.ecg.detector import EcgDetector
 from detectors.ecg.model import HeartModel
-from detectors.findings import HeartState
 
 CONFIRMATION_S = 0.55
 """How long after an R peak the beat finder tells of it. Beat times from a file wait as long."""
@@ -50,10 +50,10 @@ class Record:
         with self._file(f"_{kind}.tsv").open(encoding="utf-8") as file:
             return list(csv.DictReader(file, delimiter="\t"))
 
-    def play(self, model: HeartModel | None = None) -> Iterator[tuple[Heart, HeartState]]:
+    def play(self, model: HeartModel | None = None) -> Iterator[tuple[EcgDetector, EcgState]]:
         """Each second of the waveform, as a bed would get it."""
         microvolts, rate_hz = self.waveform()
-        heart = Heart("ECG", rate_hz, model)
+        heart = EcgDetector("ECG", rate_hz, model)
         for end_s, rows in SecondCutter(1, rate_hz).cut(0.0, microvolts[:, None]):
             yield heart, heart.step(end_s, rows[:, 0])
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from app.recordings.reading import open_recording
 from benchmarks.papers.combiner import Measures
 from detectors.arrays import Bools, Floats, Ints
 from detectors.ecg.beats import find_beats
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS, analyzer
+from ictal.recordings.reading import open_recording
 
 WINDOW_S = 2
 RATE_HZ = 256

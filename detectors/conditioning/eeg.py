@@ -7,8 +7,8 @@ from detectors.conditioning.artefacts.stage import ArtefactStage, Found
 from detectors.conditioning.filters import Conditioner, band_pass
 from detectors.conditioning.layout import Layout
 from detectors.conditioning.quality import QualityCheck
-from detectors.conditioning.ring import RingBuffer
-from detectors.findings import ChannelFault
+from detectors.conditioning.ring import SAVED_S, RingBuffer
+from detectors.decisions import ChannelFault
 
 TRACE_RATE_HZ = 128
 TRACE_BAND_HZ = (0.5, 55.0)
@@ -27,7 +27,7 @@ class ConditionedEeg:
 
     def __init__(self, layout: Layout, artefacts: ArtefactStage) -> None:
         labels = tuple(one.label for one in layout.derivations)
-        self.trace = RingBuffer(labels, rate_hz=TRACE_RATE_HZ, capacity_s=TRACE_S)
+        self.trace = RingBuffer(labels, rate_hz=TRACE_RATE_HZ, capacity_s=TRACE_S, saved_s=SAVED_S)
         self.analysis = RingBuffer(labels, rate_hz=ANALYSIS_RATE_HZ, capacity_s=ANALYSIS_S)
         self.faults: dict[str, ChannelFault] = {}
         self.sound_s: Ints = np.zeros(len(labels), np.int64)

@@ -1,8 +1,8 @@
 """How a stream's channels are understood, and which derivations are analysed."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 from detectors.conditioning.labels import (
     EARS,
@@ -66,21 +66,34 @@ class Layout:
         return sorted(at for at in ends if at is not None)
 
 
-def understand(channels: Sequence[Channel], rate_hz: float) -> Layout:
-    """Read kinds, units and the montage. Raises LayoutError if nothing can be analysed."""
+def understand(
+    channels: Sequence[Channel], rate_hz: float, claimed: Collection[int] = ()
+) -> Layout:
+    """Read kinds, units and the montage. Raises LayoutError if nothing can be analysed.
+
+    `claimed` are the channels that a modality other than the EEG and the ECG reads.
+    """
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise LayoutError(f"the rate is {rate_hz:g} Hz; it must be {MIN_RATE_HZ} to {MAX_RATE_HZ}")
     if not 1 <= len(channels) <= MAX_CHANNELS:
         raise LayoutError(f"there are {len(channels)} channels; 1 to {MAX_CHANNELS} are allowed")
+    channels = [
+        replace(one, kind="other") if at in claimed else one for at, one in enumerate(channels)
+    ]
     kinds = kinds_of(channels)
     eeg = {at: channels[at].label for at, kind in enumerate(kinds) if kind == "eeg"}
     ecg = kinds.index("ecg") if "ecg" in kinds else None
-    if not eeg and ecg is None:
+    if not eeg and ecg is None and not claimed:
         raise LayoutError("no channel is EEG or ECG; set a channel's kind if its label misleads")
     derivations, warnings = derive(eeg, name_channels(eeg))
     used = {ecg} | {at for one in derivations for at in (one.plus, one.minus)}
     inputs = tuple(
-        Input(channel.label, kinds[at], microvolts_per(channel.unit) or 1.0, at in used)
+        Input(
+            channel.label,
+            kinds[at],
+            microvolts_per(channel.unit) or 1.0,
+            at in used or at in claimed,
+        )
         for at, channel in enumerate(channels)
     )
     if derivations and not any(one.electrodes for one in derivations):

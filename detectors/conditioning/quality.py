@@ -1,7 +1,6 @@
 """Which EEG channels can be trusted in one second."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import get_args
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints, kernel
 from detectors.conditioning.layout import Layout
-from detectors.findings import ChannelFault
+from detectors.decisions import ChannelFault
 
 MISSING_SHARE = 0.35
 """Just above the longest dropout that the filters bridge."""
@@ -39,11 +38,11 @@ class QualityCheck:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._derivations_of: dict[int, list[int]] = defaultdict(list)
+        self._derivations_of: dict[int, list[int]] = {}
         for at, derivation in enumerate(layout.derivations):
             for end in (derivation.plus, derivation.minus):
                 if end is not None:
-                    self._derivations_of[end].append(at)
+                    self._derivations_of.setdefault(end, []).append(at)
         self._ends = np.array(
             [(one.plus, one.plus if one.minus is None else one.minus) for one in layout.derivations]
         )

@@ -1,18 +1,28 @@
 """The preallocated memory that analyzers, viewers and clips look back into."""
 
+from typing import Any
+
 import numpy as np
 
 from detectors.arrays import Floats
+
+SAVED_S = 90
+"""Of a trace that is only looked at, this much is saved: enough for the start of a clip."""
+_HALF = np.finfo(np.float16).max
 
 
 class RingBuffer:
     """The newest seconds of some channels. What was never written reads as NaN, not as zero."""
 
-    def __init__(self, labels: tuple[str, ...], *, rate_hz: int, capacity_s: int) -> None:
+    def __init__(
+        self, labels: tuple[str, ...], *, rate_hz: int, capacity_s: int, saved_s: int | None = None
+    ) -> None:
+        """With `saved_s`, a saved copy holds only the newest seconds, at half precision."""
         self.labels = labels
         self.rate_hz = rate_hz
         self.capacity_s = capacity_s
         self.end_s: int | None = None
+        self._saved_s = saved_s
         self._data = np.full((len(labels), capacity_s * rate_hz), np.nan, np.float32)
 
     def write(self, end_s: int, samples: Floats) -> None:
@@ -41,6 +51,20 @@ class RingBuffer:
             at = (second - start_s) * self.rate_hz
             window[:, at : at + self.rate_hz] = self._slot(second)
         return window
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._saved_s is None:
+            return vars(self)
+        newest = self.read((self.end_s or 0) - self._saved_s, self.end_s or 0)
+        return vars(self) | {"_data": newest.clip(-_HALF, _HALF).astype(np.float16)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._saved_s is not None:
+            newest, first_s = self._data, (self.end_s or 0) - self._saved_s
+            self._data = np.full((len(newest), self.capacity_s * self.rate_hz), np.nan, np.float32)
+            for at, second in enumerate(np.split(newest, self._saved_s, axis=1)):
+                self._slot(first_s + at)[:] = second
 
     def _slot(self, start_s: int) -> Floats:
         offset = start_s % self.capacity_s * self.rate_hz

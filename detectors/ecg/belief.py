@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from detectors.decisions import EcgState, SignalState
 from detectors.ecg.model import BeliefSettings
 from detectors.ecg.rate import Baseline, RateTracker
-from detectors.findings import HeartState, SignalState
 from detectors.fusion import IGNORANCE, Mass
 
 ALARM_BELIEF = 0.5
@@ -43,7 +43,7 @@ class HeartBelief:
         self._surging_s = self._doubt_s = 0
         self._degraded = False
 
-    def step(self, end_s: int, beats_s: tuple[float, ...], quality: float = 1.0) -> HeartState:
+    def step(self, end_s: int, beats_s: tuple[float, ...], quality: float = 1.0) -> EcgState:
         """Take the beats that this second confirmed. Leave out a second that can't be trusted."""
         if self._end_s != end_s - 1:
             self._interrupt(end_s)
@@ -53,8 +53,8 @@ class HeartBelief:
         if rate is None or baseline_bpm is None:
             self._rest(end_s)
             rate_bpm = None if rate is None else rate.bpm
-            return HeartState(
-                end_s, "warming_up", IGNORANCE, quality, None, rate_bpm, beats_s=beats_s
+            return EcgState(
+                end_s, "warming_up", IGNORANCE, quality, rate_bpm=rate_bpm, beats_s=beats_s
             )
 
         if self._latch and end_s < self._latch[0]:
@@ -74,7 +74,7 @@ class HeartBelief:
             self._latch = end_s + LATCH_S, baseline_bpm
         onset_s = self._onset_s if surge else None
         state = self._state(quality, regular=rate.regular)
-        return HeartState(end_s, state, mass, quality, None, rate.bpm, surge, onset_s, beats_s)
+        return EcgState(end_s, state, mass, quality, None, surge, onset_s, rate.bpm, beats_s)
 
     def _mass(self, rise_bpm: float) -> Mass:
         if rise_bpm <= SURGE_BPM:

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from detectors.arrays import Floats
+from detectors.decisions import CardiacFindings
 from detectors.ecg.waves import Waves
-from detectors.findings import CardiacFindings
 
 Flag = Literal["rate_rise", "slow_rate", "pause", "long_qtc"]
 

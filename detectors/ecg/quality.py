@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Floats, kernel
+from detectors.decisions import ChannelFault
 from detectors.ecg.beats import Beat
 from detectors.ecg.pauses import PauseTimer
-from detectors.findings import ChannelFault
 
 JUDGED_BEATS = 10
 FIRST_VERDICT_BEATS = 4

@@ -6,9 +6,9 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.eeg import TRACE_S
+from detectors.decisions import Signature
 from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.spectrum import BANDS
-from detectors.findings import Signature
 from detectors.tuning import Tuning
 
 SIGNATURE_VERSION = 1

@@ -7,13 +7,13 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.layout import Layout
+from detectors.decisions import Episode, NewOnset
 from detectors.eeg.accumulator import COLD_SMOOTHING, REST, WARM_SMOOTHING, Accumulator
 from detectors.eeg.analyzers.interface import Parameters
 from detectors.eeg.combiner import Combiner
-from detectors.eeg.observer import Look, Observer
+from detectors.eeg.observer import Observer, WindowFeatures
 from detectors.eeg.open_seizure import QUIET, OpenSeizure
 from detectors.eeg.opinions import Opinions
-from detectors.findings import Episode, NewOnset
 from detectors.fusion import Mass
 
 SUSPECT = -2.0
@@ -50,43 +50,45 @@ class Assessor:
         self._seizure: OpenSeizure | None = None
 
     def assess(
-        self, end_s: int, look: Look, shift: Floats | float, episode: Episode | None
+        self, end_s: int, window: WindowFeatures, shift: Floats | float, episode: Episode | None
     ) -> Assessment:
         """`shift` is added to each derivation's score. `episode` is the EEG's open one."""
         combiner, forests = self._combiner, self._combiner.forests
-        self._warm.forget(look.misjudged)
-        self._cold.forget(look.misjudged)
-        warm = self._warm.step(end_s, look.derivations, forests.score_warm(look.features) + shift)
+        self._warm.forget(window.misjudged)
+        self._cold.forget(window.misjudged)
+        warm = self._warm.step(
+            end_s, window.derivations, forests.score_warm(window.features) + shift
+        )
         if self.observer.background.is_short:
             warm = max(REST, warm - SHORT_BACKGROUND_DOUBT)
         cold = REST
-        if look.cold or episode:
+        if window.cold or episode:
             cold = self._cold.step(
-                end_s, look.derivations, forests.cold.score(look.features) + shift
+                end_s, window.derivations, forests.cold.score(window.features) + shift
             )
         if self.observer.eeg.artefacts.tones.suspected:
             warm, cold = min(warm, UNDECIDED), min(cold, UNDECIDED)
         # Once there is a background, only a change from it is a seizure.
         evidence, levels = warm, self._warm.levels
-        if look.cold:
+        if window.cold:
             evidence = max(warm, cold + combiner.cold_shift)
             levels = np.maximum(levels, self._cold.levels)
         # A rhythm that begins after there is a background can be compared with that.
-        self._doubtful = not look.has_background or (self._doubtful and cold > QUIET)
-        stay_awake = look.cold and cold > SUSPECT
+        self._doubtful = not window.has_background or (self._doubtful and cold > QUIET)
+        stay_awake = window.cold and cold > SUSPECT
         return Assessment(
             combiner.mass(evidence),
             levels,
             suspect=stay_awake or warm > SUSPECT,
             stay_awake=stay_awake,
             possible_belief=combiner.mass(cold + combiner.possible_shift).belief * self._doubtful,
-            new_onset=self._follow(end_s, look, episode, evidence, levels, cold),
+            new_onset=self._follow(end_s, window, episode, evidence, levels, cold),
         )
 
     def _follow(
         self,
         end_s: int,
-        look: Look,
+        window: WindowFeatures,
         episode: Episode | None,
         evidence: float,
         levels: Floats,
@@ -98,4 +100,4 @@ class Assessor:
         if self._seizure is None or self._seizure.number != episode.number:
             self._seizure = OpenSeizure(episode.number, self.observer, self._combiner)
         self._seizure.check_background(cold)
-        return self._seizure.new_onset(end_s, look, evidence, levels)
+        return self._seizure.new_onset(end_s, window, evidence, levels)

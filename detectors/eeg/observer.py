@@ -22,7 +22,7 @@ _AMPLITUDE = FEATURES.index("amplitude")
 
 
 @dataclass(frozen=True, slots=True)
-class Look:
+class WindowFeatures:
     """What the open gate shows: the usable derivations, and a row of features for each."""
 
     derivations: Ints
@@ -54,7 +54,7 @@ class Observer:
         self._gate = Gate()
         self._windows: Floats = np.zeros((count, 0))
 
-    def step(self, end_s: int, rows: Floats, *, wake: bool, hold: bool) -> Look | None:
+    def step(self, end_s: int, rows: Floats, *, wake: bool, hold: bool) -> WindowFeatures | None:
         """Take one second of (samples, inputs). Gives None while the gate is shut.
 
         `wake` opens the gate, and so does a derivation without a background. `hold` keeps this
@@ -87,7 +87,7 @@ class Observer:
             drop_background(features)
         misjudged = self.eeg.has_new_tone.nonzero()[0]
         none = outgrown or self.ratio is None
-        return Look(derivations, features, self.is_cold or outgrown, not none, misjudged)
+        return WindowFeatures(derivations, features, self.is_cold or outgrown, not none, misjudged)
 
     @property
     def is_cold(self) -> bool:

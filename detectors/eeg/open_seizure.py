@@ -6,12 +6,12 @@ import numpy as np
 
 from detectors.arrays import Bools, Floats
 from detectors.conditioning.eeg import WINDOW_S
+from detectors.decisions import NewOnset
 from detectors.eeg.accumulator import WARM_SMOOTHING, Accumulator
 from detectors.eeg.background import Background
 from detectors.eeg.combiner import Combiner
 from detectors.eeg.features.describer import has_background
-from detectors.eeg.observer import Look, Observer
-from detectors.findings import NewOnset
+from detectors.eeg.observer import Observer, WindowFeatures
 
 QUIET = -1.0
 """Evidence under these log-odds shows nothing."""
@@ -49,20 +49,22 @@ class OpenSeizure:
             self._observer.background = copy.deepcopy(self._own)
             self._observer.background.keep_newest(ORDINARY_S)
 
-    def new_onset(self, end_s: int, look: Look, evidence: float, levels: Floats) -> NewOnset | None:
+    def new_onset(
+        self, end_s: int, window: WindowFeatures, evidence: float, levels: Floats
+    ) -> NewOnset | None:
         """`evidence` and `levels` are measured against the background from before the seizure."""
-        onsets = (self._change_of_signal(end_s, look), self._other_place(end_s, evidence, levels))
+        onsets = (self._change_of_signal(end_s, window), self._other_place(end_s, evidence, levels))
         return max(filter(None, onsets), key=lambda one: one.belief, default=None)
 
-    def _change_of_signal(self, end_s: int, look: Look) -> NewOnset | None:
+    def _change_of_signal(self, end_s: int, window: WindowFeatures) -> NewOnset | None:
         if self._observer.levels is not None:
             self._own.offer(self._observer.levels)
-        if np.isnan(self._own.usual[look.derivations, 0]).all():
+        if np.isnan(self._own.usual[window.derivations, 0]).all():
             return None
-        features = self._observer.describer.describe(end_s, look.derivations, self._own)
-        self._change.forget(look.misjudged)
+        features = self._observer.describer.describe(end_s, window.derivations, self._own)
+        self._change.forget(window.misjudged)
         scores = self._combiner.forests.score_warm(features)
-        change = self._change.step(end_s, look.derivations, scores)
+        change = self._change.step(end_s, window.derivations, scores)
         if change < QUIET and has_background(features).any():
             self._steady_s, self._unchanged_at_s = self._steady_s + 1, end_s
         elif self._steady_s < self._steady_needed_s:

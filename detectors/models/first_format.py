@@ -15,13 +15,13 @@ from detectors.conditioning.artefacts.stage import ArtefactStage, Found
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ
 from detectors.conditioning.layout import Layout
 from detectors.conditioning.ring import RingBuffer
+from detectors.decisions import Episode
 from detectors.eeg.accumulator import Accumulator
 from detectors.eeg.analyzers.interface import Parameters
 from detectors.eeg.assessor import Assessment, Assessor
 from detectors.eeg.background import Background
 from detectors.eeg.combiner import Combiner
-from detectors.eeg.observer import Look, Observer
-from detectors.findings import Episode
+from detectors.eeg.observer import Observer, WindowFeatures
 
 _SUSPECT, _EYE_DOUBT, _OPINION_SMOOTHING = -2.0, 1.0, 0.35
 
@@ -41,14 +41,14 @@ class FirstFormatAssessor(Assessor):
         self._time_s: int | None = None
 
     def assess(
-        self, end_s: int, look: Look, shift: Floats | float, episode: Episode | None
+        self, end_s: int, window: WindowFeatures, shift: Floats | float, episode: Episode | None
     ) -> Assessment:
-        combiner, forests, derivations = self._combiner, self._combiner.forests, look.derivations
+        combiner, forests, derivations = self._combiner, self._combiner.forests, window.derivations
         shift = shift - _EYE_DOUBT * self._near_eyes[derivations]
         young = self.observer.background.young[derivations]
         cold_scores = np.full(len(young), -np.inf)
-        cold_scores[young] = forests.cold.score(look.features[young])
-        warm = self._warm.step(end_s, derivations, forests.score_warm(look.features) + shift)
+        cold_scores[young] = forests.cold.score(window.features[young])
+        warm = self._warm.step(end_s, derivations, forests.score_warm(window.features) + shift)
         cold = self._cold.step(end_s, derivations, cold_scores + shift)
         asked = self.opinions.ask(self.observer.openers())
         opinions = np.tanh([asked.get(name, 0.0) / 4 for name in self.opinions.analyzers])

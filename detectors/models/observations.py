@@ -94,15 +94,15 @@ def observe(
         for end_s, rows in cutter.cut(start_s, samples):
             recorded_s.append(end_s)
             hold = any(onset_s + ALARM_AFTER_S <= end_s <= last_s for onset_s, last_s in seizures)
-            look = observer.step(end_s, rows, wake=hold or observer.is_cold, hold=hold)
-            if look is None:
+            window = observer.step(end_s, rows, wake=hold or observer.is_cold, hold=hold)
+            if window is None:
                 continue
             times_s.append(end_s)
-            counts.append(len(look.derivations))
-            derivations.append(look.derivations.astype(np.uint8))
-            cold.append(look.cold)
-            misjudged.append(observer.eeg.has_new_tone[look.derivations])
-            features.append(look.features.astype(np.float16))
+            counts.append(len(window.derivations))
+            derivations.append(window.derivations.astype(np.uint8))
+            cold.append(window.cold)
+            misjudged.append(observer.eeg.has_new_tone[window.derivations])
+            features.append(window.features.astype(np.float16))
             for name, values in measures.items() if end_s % MEASURED_EVERY_S == 0 else ():
                 [measured] = analyzer(name).measure(observer.openers()[:1], ANALYSIS_RATE_HZ)
                 values.append(measured.astype(np.float32))

@@ -1,8 +1,10 @@
 import contextlib
+from contextlib import closing
 
 import pytest
 
 from benchmarks.engines import MissingError, running_engines
+from tests.support.bedside import Bedside
 from tests.support.cluster import failures, running_nodes
 from tests.support.server import running_server
 
@@ -34,3 +36,9 @@ def either_mode(request, tmp_path_factory):
                 assert [line for node in started for line in failures(node)] == []
 
     return serving
+
+
+@pytest.fixture
+def ward(tmp_path):
+    with closing(Bedside(tmp_path / "ward")) as bedside:
+        yield bedside

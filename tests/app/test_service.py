@@ -3,13 +3,16 @@
 import asyncio
 import threading
 import time
+from contextlib import aclosing
 
 import pytest
 
+from app.analysis.bed_analysis import BedAnalysis
+from app.analysis.results import Status
+from app.beds import health
+from app.beds.views import view_of
 from app.service import ServiceError, running
 from app.settings import Settings, SettingsError, load_settings
-from app.ward import health
-from app.ward.views import view_of
 from detectors.pipeline import Pipeline
 from ictal.streams import Chunk, StreamDescription
 from tests.support.streaming import LABELS, RATE_HZ, seconds, simulated
@@ -37,13 +40,13 @@ async def send(feed, start_s, end_s):
 
 async def shown(parts, *expected):
     deadline = time.monotonic() + 30
-    while (found := {(one.bed, one.kind) for one in parts.log.open_alerts()}) != set(expected):
+    while (found := {(one.bed, one.kind) for one in parts.log.open.told()}) != set(expected):
         assert time.monotonic() < deadline, found
         await asyncio.sleep(0.05)
 
 
 def test_a_failing_pipeline_is_an_alarm_of_its_bed_alone_and_heals(tmp_path, monkeypatch):
-    push, broken = Pipeline.push, []
+    push, broken = Pipeline.decide, []
 
     def failing(pipeline, name, *chunk):
         if name == "sick" and broken and broken[0] in (None, pipeline):
@@ -51,7 +54,7 @@ def test_a_failing_pipeline_is_an_alarm_of_its_bed_alone_and_heals(tmp_path, mon
             raise FloatingPointError
         return push(pipeline, name, *chunk)
 
-    monkeypatch.setattr(Pipeline, "push", failing)
+    monkeypatch.setattr(Pipeline, "decide", failing)
     monkeypatch.setattr(health, "_HOLD_S", 2.0)
 
     async def check(parts):
@@ -67,7 +70,7 @@ def test_a_failing_pipeline_is_an_alarm_of_its_bed_alone_and_heals(tmp_path, mon
         await send(sick, 66, 150)
         await sick.flush()
         await shown(parts, ("sick", "seizure"), ("well", "seizure"))
-        assert [alert.state for alert in parts.ward.board.of_bed("sick")] == ["latched"]
+        assert [alert.state for alert in parts.ward.alerts.of_bed("sick")] == ["latched"]
 
     serve(tmp_path, check)
 
@@ -76,12 +79,18 @@ def test_an_analysis_that_falls_behind_is_an_alarm_and_drops_nothing(tmp_path, m
     monkeypatch.setattr(health, "_HOLD_S", 0.5)
     release, times = threading.Event(), []
 
-    def observer(bed, admission_id, pipeline, decision, signal_time):
-        release.wait(60)
-        times.append(signal_time - 1e9)
+    run = BedAnalysis.run
+
+    def hanging(analysis, command, lag_s):
+        results = run(analysis, command, lag_s)
+        times.extend(one.time_s for one in results if isinstance(one, Status))
+        if len(times) > 1:
+            release.wait(60)
+        return results
+
+    monkeypatch.setattr(BedAnalysis, "run", hanging)
 
     async def check(parts):
-        parts.ward.observers.append(observer)
         feed = await connect(parts, "slow")
         sending = asyncio.create_task(send(feed, 0, 38))
         try:
@@ -95,6 +104,31 @@ def test_an_analysis_that_falls_behind_is_an_alarm_and_drops_nothing(tmp_path, m
 
     serve(tmp_path, check, max_lag_s=0.5)
     assert times == list(range(1, 39))
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "detectors.ecg.detector.EcgDetector.step",
+        "detectors.ecg.detector.EcgDetector.add_evidence",
+        "detectors.findings.suppression.Suppression.step",
+        "detectors.trends.TrendMeter.step",
+        "ictal.recordings.clips.ClipRecorder.gather",
+        "app.analysis.bed_analysis.frame_of",
+    ],
+)
+def test_a_failure_of_the_ecg_or_of_a_display_costs_no_alarm(tmp_path, monkeypatch, part):
+    monkeypatch.setattr(part, lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(health, "_HOLD_S", 600.0)
+
+    async def check(parts):
+        feed = await connect(parts, "a")
+        async with aclosing(await parts.overview.follow_bed("a", light=False, backlog_s=0)) as view:
+            await anext(view)
+            await send(feed, 0, 70)
+            await shown(parts, ("a", "seizure"), ("a", "analysis_fault"))
+
+    serve(tmp_path, check)
 
 
 def test_it_refuses_to_listen_beyond_loopback_without_tokens(tmp_path):

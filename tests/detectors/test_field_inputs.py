@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from app.scoring.score import ScoreOptions, score_file
 from detectors.models.model import load_model
+from ictal.scoring.score import ScoreOptions, score_file
 
 
 def score(path):

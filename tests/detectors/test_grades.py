@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.recordings.simulator import Seizure, Simulation
 from detectors.eeg.background import EVERY_S, Background
 from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.forest import Forest
 from detectors.eeg.spectrum import LEVELS
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
+from ictal.recordings.simulator import Seizure, Simulation
 from tests.support.deciding import decide, doubting_model, episodes_of, layout_of
 from tests.support.streaming import LABELS, RATE_HZ, false_start, seconds, simulated
 

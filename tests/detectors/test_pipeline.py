@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.recordings.simulator import Seizure, Simulation
 from detectors.conditioning.layout import LayoutError
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS, analyzer
 from detectors.eeg.features.describer import Describer
 from detectors.fusion import IGNORANCE
+from ictal.recordings.simulator import Seizure, Simulation
 from tests.support.deciding import decide, episodes_of, layout_of, opened
 
 RATE = 256

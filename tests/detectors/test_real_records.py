@@ -4,16 +4,16 @@ are no accuracy figures; tests/app/evaluation holds floors on people who are lef
 import numpy as np
 import pytest
 
-from app.evaluation.corpus import find_entries
-from app.evaluation.excerpts import Excerpt
-from app.evaluation.figures import summarise
-from app.evaluation.outcome import run_entry
-from app.scoring.score import ScoreOptions, score_file
 from benchmarks.detector import faults
 from benchmarks.detector.stress import from_onset, repeated
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
 from detectors.tuning import Tuning
+from ictal.evaluation.corpus import find_entries
+from ictal.evaluation.excerpts import Excerpt
+from ictal.evaluation.figures import summarise
+from ictal.evaluation.outcome import run_entry
+from ictal.scoring.score import ScoreOptions, score_file
 from tests.support.deciding import doubting_model, play, real
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from app.recordings.simulator import ELECTRODES, LeadOff, Seizure, Simulation
 from detectors.conditioning.layout import Channel, understand
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
 from detectors.trends import FREQUENCIES_HZ, ROW_S, Montage, TrendMeter
+from ictal.recordings.simulator import ELECTRODES, LeadOff, Seizure, Simulation
 
 RATE_HZ = 128
 TIME_S = np.arange(ROW_S * RATE_HZ) / RATE_HZ

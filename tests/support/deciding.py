@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from app.evaluation.corpus import find_entries
-from app.evaluation.excerpts import read_excerpt
-from app.recordings.reading import open_recording
-from app.scoring.feed import feed
 from detectors.conditioning.layout import Channel, understand
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
+from ictal.evaluation.corpus import find_entries
+from ictal.evaluation.excerpts import read_excerpt
+from ictal.recordings.reading import open_recording
+from ictal.scoring.feed import feed
 
 
 def doubting_model(*, alarming=False):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from detectors.conditioning.seconds import SecondCutter
-from detectors.ecg.heart import Heart
+from detectors.ecg.detector import EcgDetector
 
 
 def beat_times(*knots):
@@ -40,6 +40,6 @@ def ecg(beats_s, rate_hz=256, *, t_uv=300, t_width_s=0.04, qtc_s=0.4, noise_uv=1
 
 def play(microvolts, rate_hz=256, *, heart=None, start_s=0):
     """The heart, and its state for each second."""
-    heart = heart or Heart("ECG", rate_hz)
+    heart = heart or EcgDetector("ECG", rate_hz)
     seconds = SecondCutter(1, rate_hz).cut(start_s, microvolts[:, None])
     return heart, [heart.step(end_s, rows[:, 0]) for end_s, rows in seconds]

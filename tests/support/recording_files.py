@@ -6,8 +6,8 @@ import struct
 import edfio
 import numpy as np
 
-from app.recordings.reading import open_recording
-from app.recordings.selection import select_streams
+from ictal.recordings.reading import open_recording
+from ictal.recordings.selection import select_streams
 
 SEIZURE = "seizures/chbmit/sub-chb01/sub-chb01_run-03_eeg.edf"
 """110 s at 250 Hz, with a seizure from 70 s."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
 
-from app.recordings.simulator import Seizure, Simulation
+from ictal.recordings.simulator import Seizure, Simulation
 from tests.support.server import wait_for
 
 T0 = 1767225600.0

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from websockets.sync.client import connect
 
-from app.recordings.simulator import Seizure, Simulation
+from ictal.recordings.simulator import Seizure, Simulation
 from ictal.streams import encode_chunk
 
 RATE_HZ = 128

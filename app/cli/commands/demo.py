@@ -28,8 +28,8 @@ def demo(
     """Run the service with a simulated ward, or with recordings as beds. Nothing is kept."""
     from app.demo import recorded_beds, run_demo, simulated_beds
     from app.logs import configure_logs
-    from app.recordings.recording import RecordingError
     from app.service import ServiceError, run
+    from ictal.recordings.recording import RecordingError
 
     def announce(url: str, token_file: Path | None) -> None:
         print(f"The dashboard is at {url}", flush=True)

@@ -53,16 +53,16 @@ def evaluate(
     from rich.console import Console
 
     from app.cli.fitting import working
-    from app.evaluation.corpus import find_entries
-    from app.evaluation.outcome import run_entry
-    from app.evaluation.plots import save_plots
-    from app.evaluation.report import make_report, tables
-    from app.evaluation.segments import score_segments
-    from app.evaluation.training import Trainer
     from detectors.eeg.analyzers import DEFAULT_ANALYZERS
     from detectors.models.model import load_model
     from detectors.pipeline import Pipeline
     from detectors.tuning import Tuning
+    from ictal.evaluation.corpus import find_entries
+    from ictal.evaluation.outcome import run_entry
+    from ictal.evaluation.plots import save_plots
+    from ictal.evaluation.report import make_report, tables
+    from ictal.evaluation.segments import score_segments
+    from ictal.evaluation.training import Trainer
 
     if cross_validate and leave_sets_out:
         fail("--cross-validate leaves out people and --leave-sets-out whole sets; choose one")

@@ -54,9 +54,9 @@ def replay(
     from app.ingest.lsl import LslError
     from app.ingest.lsl.outlet import MAX_SPEED
     from app.ingest.replay import Replay
-    from app.recordings.reading import open_recording
-    from app.recordings.selection import select_streams
     from ictal import Client, ServiceError
+    from ictal.recordings.reading import open_recording
+    from ictal.recordings.selection import select_streams
 
     if lsl is not None and speed > MAX_SPEED:
         warn(f"LSL drops what a consumer is too slow for, so the speed is {MAX_SPEED:g}")

@@ -52,8 +52,8 @@ def score(
     """Look for seizures in EDF, BDF, XDF, CSV, text, NumPy or JSON recordings."""
     from app.cli.channel_flags import read_channel_flags
     from app.cli.scoring import score_all
-    from app.scoring.score import ScoreOptions
     from detectors.models.model import ModelError, load_model
+    from ictal.scoring.score import ScoreOptions
 
     options = ScoreOptions(rate, *read_channel_flags(unit or (), kind or (), exclude or ()))
     try:

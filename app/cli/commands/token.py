@@ -41,8 +41,8 @@ def create(
 ) -> None:
     """Print a new token. It is not stored, and cannot be shown again."""
     from app.access.tokens import TokenError, check_token, create_token, list_tokens
-    from app.ward.errors import WardError
-    from app.ward.ward import check_bed_name
+    from app.beds.ward import check_bed_name
+    from app.errors import WardError
 
     try:
         check_token(name, role, bed if bed is None else check_bed_name(bed))

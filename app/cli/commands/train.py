@@ -50,11 +50,11 @@ def train(
 ) -> None:
     """Fit a model on your own recordings."""
     from app.cli.fitting import working
-    from app.evaluation.corpus import find_entries
-    from app.evaluation.training import Trainer, describe
     from detectors.eeg.analyzers import DEFAULT_ANALYZERS
     from detectors.models.calibration import COLD_OFF, LEAST_STARTS, calibrate
     from detectors.models.model import save_model
+    from ictal.evaluation.corpus import find_entries
+    from ictal.evaluation.training import Trainer, describe
 
     if output.is_dir() or not output.parent.is_dir():
         fail(f"cannot write {output}: name a file in a folder that exists")

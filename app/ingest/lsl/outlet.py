@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from app.ingest.lsl.library import LslError, LslSettings, load
-from app.recordings.recording import Piece, Stream
+from ictal.recordings.recording import Piece, Stream
 
 MAX_SPEED = 200.0
 """LSL has no back-pressure, and drops what a consumer is too slow for."""

@@ -21,6 +21,8 @@ BALANCE = 2.0
 FRONTAL_REACH, DISTANT_REACH = 0.65, 0.3
 """The largest share of the eyes' wave that shows in a frontal derivation, and in any other. The
 frontal discharges of a generalized seizure reach further."""
+BESIDE, BESIDE_REACH = 0.7, 0.9
+"""F7 and F8 lie this far to the side, next to the eyes themselves, and see more of their wave."""
 
 
 class Eyes:
@@ -28,14 +30,8 @@ class Eyes:
         poles = np.array([_poles(one) for one in layout.derivations]).T
         self._sides = poles / np.maximum(np.abs(poles).sum(axis=1, keepdims=True), 1)
         """(left and right, derivations): the weights that give the wave at each pole."""
-        fronts = [
-            max((position(site)[1] for site in one.electrodes), default=0.0)
-            for one in layout.derivations
-        ]
-        self._reach = np.select(
-            [np.array(fronts) > POLE, np.array(fronts) > FRONT],
-            [np.inf, FRONTAL_REACH],
-            DISTANT_REACH,
+        self._reach = np.array(
+            [max(map(_reach, one.electrodes), default=DISTANT_REACH) for one in layout.derivations]
         )
         self._applies = bool(poles.any(axis=1).all()) and DISTANT_REACH in self._reach
 
@@ -44,6 +40,15 @@ class Eyes:
         if not self._applies:
             return windows
         return _remove(np.ascontiguousarray(windows), self._sides, self._reach)
+
+
+def _reach(site: str) -> float:
+    right, front = position(site)
+    if front > POLE:
+        return np.inf
+    if front > FRONT:
+        return BESIDE_REACH if abs(right) > BESIDE else FRONTAL_REACH
+    return DISTANT_REACH
 
 
 def _poles(derivation: Derivation) -> list[float]:

@@ -21,6 +21,9 @@ MIRRORED = 0.85
 """The least correlation of each of the electrode's derivations with their mean wave."""
 FIELD = 0.12
 """A brain's wave reaches some neighbouring derivation with more than this share of its size."""
+TOWERING, TOWERING_MIRRORED, CROSSTALK = 3.0, 0.95, 0.3
+"""A wave this prominent and this well mirrored is the electrode's own, even if up to this share of
+it leaks into a neighbour. One second in 600 of real seizures looks so."""
 LONE_PROMINENCE = 4.0
 """At the end of a chain, one derivation is all there is to go by, so it must stand out more."""
 
@@ -76,11 +79,12 @@ def _isolated(products: Floats, usable: Bools, signs: Floats, near: Bools) -> Bo
         power = sum([signs[site, at] * shared[at] for at in own]) / len(own)
         around = sum([products[at, at] for at in neighbours]) / len(neighbours)
         prominence = PROMINENCE if len(own) > 1 else LONE_PROMINENCE
-        if (
-            power > max(LEAST_UV**2, prominence**2 * around)
-            and min([shared[at] ** 2 / products[at, at] for at in own]) > MIRRORED**2 * power
-            and max([abs(shared[at]) for at in neighbours]) < FIELD * power
-        ):
+        if not power > max(LEAST_UV**2, prominence**2 * around):
+            continue
+        mirrored = np.sqrt(min([shared[at] ** 2 / products[at, at] for at in own]) / power)
+        towers = len(own) > 1 and power > TOWERING**2 * around and mirrored > TOWERING_MIRRORED
+        field = max([abs(shared[at]) for at in neighbours]) / power
+        if mirrored > MIRRORED and field < (CROSSTALK if towers else FIELD):
             for at in own:
                 isolated[at] = True
     return isolated

@@ -13,7 +13,7 @@ from detectors.conditioning.artefacts.rails import Rails
 from detectors.conditioning.artefacts.tones import LONGEST_S, Tones
 from detectors.conditioning.layout import Layout
 from detectors.conditioning.ring import RingBuffer
-from detectors.findings import ChannelFault
+from detectors.decisions import ChannelFault
 
 Found = dict[ChannelFault, Bools]
 """For each fault, the derivations that have it."""

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Floats, Ints, kernel
+from detectors.conditioning.artefacts.speed_change import SpeedChange
 
 PURITY = {4: 0.97, 6: 0.92, 8: 0.88, 10: 0.8, 12: 0.75}
 """By a stretch's length in seconds: the share of the power near a line that the sine must explain.
@@ -44,11 +45,12 @@ class Tones:
         self._suspected_s = 0
         self._rate_hz = rate_hz
         self._seen_s: dict[float, int] = {}
+        self._speed_change = SpeedChange()
 
     @property
     def suspected(self) -> bool:
-        """A rhythm has just begun, and the next seconds will tell whether it is a tone."""
-        return 0 < self._suspected_s <= SUSPECT_S
+        """A rhythm has just begun or changed, and the next seconds will tell if it is a tone."""
+        return 0 < self._suspected_s <= SUSPECT_S or self._speed_change.going_on
 
     def search(self, end_s: int, recent: Floats, sound_s: Ints) -> None:
         """`recent` is (derivations, samples) of the last LONGEST_S, of which `sound_s` are good."""
@@ -64,6 +66,8 @@ class Tones:
                 if not purest > _PROMISING:  # A longer stretch is hardly ever purer.
                     break
         self._update(end_s, found)
+        newest = recent[:, -min(PURITY) * self._rate_hz :]
+        self._speed_change.step(end_s, self.frequencies_hz[0] if found else np.nan, newest)
         is_new = any(
             all(abs(hz - known) > _SAME_HZ for known in self.frequencies_hz) for hz in suspects[:1]
         )

@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 from websockets.exceptions import InvalidStatus
 
 from app.access.exposure import ExposureError, check_exposure, tls_context
-from app.access.keyring import Keyring
 from app.access.settings import AccessSettings
+from app.access.token_cache import TokenCache
 from app.api.factory import create_app
 from app.cli.commands.token import register
 from app.service import ServiceError, running
@@ -115,7 +115,9 @@ def test_a_route_without_a_rule_is_refused_even_to_an_administrator(tmp_path):
             return await client.get("/v1/beds/a/forgotten", headers=headers)
 
     with closing(Database(tmp_path)) as database:
-        app = create_app(MagicMock(settings=Settings.model_construct(), keyring=Keyring(database)))
+        app = create_app(
+            MagicMock(settings=Settings.model_construct(), token_cache=TokenCache(database))
+        )
         app.get("/v1/beds/{bed}/forgotten")(lambda bed: "open")
         response = asyncio.run(ask(app))
     assert response.status_code == 403

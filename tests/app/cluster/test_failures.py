@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import edfio
 import pytest
 
-from app.recordings.simulator import Seizure, Simulation
+from ictal.recordings.simulator import Seizure, Simulation
 from tests.support.cluster import beds_of, failures, frozen, holder_of, query, running_nodes
 from tests.support.receiver import Receiver
 from tests.support.relay import relay_to

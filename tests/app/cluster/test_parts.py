@@ -1,4 +1,4 @@
-"""The fence on a real PostgreSQL, the bookmark, the records and the settings."""
+"""The fence on a real PostgreSQL, the records and the settings."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -10,15 +10,14 @@ import pytest
 import sqlalchemy as sa
 from pydantic import SecretStr
 
-from app.cluster import leases, records
-from app.cluster.bookmark import Bookmark
-from app.cluster.fencing import DatabaseShelf
+from app.alerts.states import raise_alert
+from app.cluster.storage import leases
+from app.cluster.storage.fencing import ClipTable
+from app.cluster.transport import records
 from app.settings import SettingsError, load_settings
 from app.store import tables
 from app.store.alerts import append_alert, read_events
-from app.store.beds import BedRecord
 from app.store.database import Database, StoreError
-from app.ward.alarms import raise_alert
 from ictal.streams import Chunk
 
 URLS = {"database_url": "postgresql://a:secret@127.0.0.1/b", "nats_url": "nats://127.0.0.1"}
@@ -56,8 +55,8 @@ def test_a_node_that_stalls_in_a_write_loses_its_locks_its_bed_and_that_write(da
     (event,) = database.read_now(partial(read_events, after=0, limit=10))
     assert (event.seq, event.alert.id) == (1, alert.id)
     for node in ("new", "old"):
-        DatabaseShelf(database, node).put(alert.id, node.encode())
-    assert DatabaseShelf(database, "any").get(alert.id) == b"new"
+        ClipTable(database, node).put(alert.id, node.encode())
+    assert ClipTable(database, "any").get(alert.id) == b"new"
 
 
 def test_many_writers_some_of_which_fail_leave_no_gap(database):
@@ -72,19 +71,6 @@ def test_many_writers_some_of_which_fail_leave_no_gap(database):
     events = database.read_now(partial(read_events, after=0, limit=100))
     assert [event.seq for event in events] == list(range(1, 41))
     assert database.read_now(lambda c: c.scalar(sa.select(tables.log.c.seq))) == 40
-
-
-def test_the_bookmark_trails_the_signal_and_waits_before_a_seizure():
-    saved = [1]
-    bookmark = Bookmark(1, BedRecord(name="a", admission_id="x"), 120, saved.append)
-    for second in range(1, 1001):
-        bookmark.advance(second + 1, 1.0, seizing=400 <= second < 700)
-        before_s = 400 if 400 <= second < 820 else second
-        assert second <= 140 or second in range(820, 841) or 100 < before_s - saved[-1] <= 140
-    assert not bookmark.follow(BedRecord(name="a", admission_id="x", lsl=("b",)), 1001)
-    assert saved[-1] < 1001
-    assert bookmark.follow(BedRecord(name="a"), 1001)
-    assert saved[-1] == 1001
 
 
 @pytest.mark.parametrize(("dtype", "index"), [("f4", 2**64 - 1), ("f8", None)])

@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from app.recordings.edf_writer import Trace, write_clip
 from detectors.models.model import save_model
+from ictal.recordings.edf_writer import Trace, write_clip
 from tests.support.deciding import doubting_model
 from tests.support.server import running_server
 from tests.support.streaming import LABELS, RATE_HZ, simulated

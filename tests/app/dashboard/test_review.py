@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from app.recordings.edf_writer import Trace, write_clip
+from ictal.recordings.edf_writer import Trace, write_clip
 from tests.support.server import wait_for
 
 

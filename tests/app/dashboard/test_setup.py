@@ -2,7 +2,7 @@ import subprocess
 
 from playwright.sync_api import expect
 
-from app.recordings.edf_writer import Trace, write_clip
+from ictal.recordings.edf_writer import Trace, write_clip
 from tests.support.server import ICTAL, wait_for
 from tests.support.streaming import RATE_HZ, simulated
 

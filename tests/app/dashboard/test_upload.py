@@ -1,7 +1,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from app.recordings.edf_writer import Trace, write_clip
+from ictal.recordings.edf_writer import Trace, write_clip
 from tests.support.streaming import LABELS, RATE_HZ, simulated
 
 _DROP = """([name, text]) => {

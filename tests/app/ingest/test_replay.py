@@ -9,9 +9,9 @@ import ictal
 from app.ingest.lsl import LslSettings
 from app.ingest.lsl.outlet import Outlets
 from app.ingest.replay import Replay
-from app.recordings.recording import Piece, Recording
-from app.recordings.selection import select_streams
-from app.recordings.simulator import Simulation
+from ictal.recordings.recording import Piece, Recording
+from ictal.recordings.selection import select_streams
+from ictal.recordings.simulator import Simulation
 from tests.support.server import ICTAL, wait_for
 
 BRAIN, HEART = Simulation(ecg=False), Simulation(eeg=False, rate_hz=500)

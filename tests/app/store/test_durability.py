@@ -174,8 +174,8 @@ def test_an_unsaved_alarm_survives_a_kill_while_the_database_is_locked(either_mo
         with locked(server):
             device.send(SEIZING).flush()
             (seizure,) = server.alerts(kind="seizure")
-            spool = server.data_dir / "unsaved-alerts.json"
-            wait_for(lambda: spool.exists() and seizure["id"] in spool.read_text())
+            unsaved_file = server.data_dir / "unsaved-alerts.json"
+            wait_for(lambda: unsaved_file.exists() and seizure["id"] in unsaved_file.read_text())
             server.kill()
         (shown,) = server.start().alerts(kind="seizure")
         assert (shown["id"], shown["sounding"]) == (seizure["id"], True)

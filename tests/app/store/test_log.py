@@ -6,26 +6,26 @@ from datetime import UTC, datetime
 
 import pytest
 
+from app.alerts import states
 from app.store import log as log_module
 from app.store.broadcast import TooSlowError
 from app.store.database import Database
-from app.store.journal import Change, Journal
 from app.store.log import EventLog
-from app.store.spool import Spool
-from app.ward import alarms
+from app.store.unsaved_alerts import UnsavedAlertsFile
+from app.store.write_queue import Change, WriteQueue
 
 
 @asynccontextmanager
 async def opened(folder, url):
     with closing(Database(folder, url)) as database:
-        journal = Journal(database)
-        saving = asyncio.create_task(journal.run())
-        yield journal, EventLog(database, journal, Spool(folder))
+        write_queue = WriteQueue(database)
+        saving = asyncio.create_task(write_queue.run())
+        yield write_queue, EventLog(database, write_queue, UnsavedAlertsFile(folder))
         saving.cancel()
 
 
 def seizure(bed="a"):
-    return alarms.raise_alert("seizure", "high", datetime.now(UTC), bed=bed)
+    return states.raise_alert("seizure", "high", datetime.now(UTC), bed=bed)
 
 
 async def stored(log, count):
@@ -53,11 +53,11 @@ def test_a_slow_follower_is_dropped_and_resumes_without_loss(tmp_path, url, monk
 
 def test_a_change_that_can_never_be_stored_holds_back_no_other(tmp_path, url):
     async def check():
-        async with opened(tmp_path, url) as (journal, log):
+        async with opened(tmp_path, url) as (write_queue, log):
             log.append(seizure())
-            journal.add(Change(lambda connection: 1 / 0))
+            write_queue.add(Change(lambda connection: 1 / 0))
             log.append(seizure())
             await stored(log, 2)
-            return len(journal), [alert.saved for alert in log.open_alerts()]
+            return len(write_queue), [alert.saved for alert in log.open_alerts()]
 
     assert asyncio.run(check()) == (0, [True, True])

@@ -9,7 +9,7 @@ import pytest
 from app.store.database import Database
 from app.trends import rows
 from app.trends.chart import MAX_COLUMNS, chart, columns_for
-from app.trends.keeper import RETENTION, TrendKeeper
+from app.trends.writer import RETENTION, TrendWriter
 from detectors.conditioning.layout import Channel, understand
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
@@ -79,7 +79,7 @@ def test_columns_cover_the_span_up_to_now(span_s):
 
 
 def test_rows_wait_for_a_failing_database(database, tmp_path):
-    keeper, pipeline = TrendKeeper(database), Pipeline(load_model())
+    keeper, pipeline = TrendWriter(database), Pipeline(load_model())
     pipeline.open("eeg", understand([Channel(label, "uV") for label in LABELS], RATE_HZ))
     for second in range(31):
         for decision in pipeline.push("eeg", second, seconds(simulated(31), second, second + 1)):
@@ -99,7 +99,7 @@ def test_only_rows_past_the_retention_are_deleted_however_many(database):
     database.write_now(partial(rows.add_rows, rows=[*old, young]))
 
     async def sweep():
-        running = asyncio.create_task(TrendKeeper(database).run())
+        running = asyncio.create_task(TrendWriter(database).run())
         await asyncio.to_thread(wait_for, lambda: len(stored(database)) <= 1)
         running.cancel()
         with suppress(asyncio.CancelledError):

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.evaluation.excerpts import Excerpt
-from app.recordings.simulator import Seizure, Simulation
 from benchmarks.detector import faults
 from detectors.conditioning.artefacts.eyes import Eyes
 from detectors.conditioning.artefacts.photic import Flashes
 from detectors.fusion import IGNORANCE
+from ictal.evaluation.excerpts import Excerpt
+from ictal.recordings.simulator import Seizure, Simulation
 from tests.support.deciding import layout_of, play
 
 RATE = 256
@@ -56,6 +56,27 @@ def test_an_artefact_that_can_be_taken_out_is_named_and_monitoring_goes_on(fault
     assert named(decisions[:60]) == set()
     assert sum(name in one.eeg.faults.values() for one in decisions[DURING]) > 20
     assert min(one.eeg.quality for one in decisions[DURING]) > 0.8
+
+
+@pytest.mark.parametrize(("before_hz", "after_hz"), [(5, 4.3), (3, 3.6), (7, 6.2)])
+def test_a_machine_that_changes_speed_is_no_seizure(before_hz, after_hz):
+    times_s = np.arange(115 * RATE) / RATE
+    since_s = np.maximum(times_s - 85, 0)
+    rate_hz = after_hz + (before_hz - after_hz) * np.exp(-since_s / 5) * np.cos(since_s)
+    phase = 2 * np.pi * np.cumsum(rate_hz)[:, None] / RATE
+    wave = (np.sin(phase) + 0.4 * np.sin(3 * phase)) * drawn(0).normal(0, 80, 19)
+    assert play(CALM.map(lambda x, _: x + wave))[1] == []
+
+
+@pytest.mark.parametrize("leak", [0.15, 0.2])
+def test_a_popping_electrode_is_named_though_it_leaks_into_its_neighbour(leak):
+    gains = np.array([{"P7": 1, "T7": leak}.get(label, 0) / 1.1 for label in CALM.labels])
+    popping = from_60_s(
+        CALM, lambda x, t: x - 400 * np.exp(-5 * ((1.8 * t + 0.4 * np.sin(t)) % 1)) * gains
+    )
+    decisions, episodes = play(popping)
+    assert episodes == []
+    assert {one.eeg.faults.get("P7") for one in decisions[DURING]} == {"no_field"}
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.recordings.simulator import Simulation
+from ictal.recordings.simulator import Simulation
 from tests.support.deciding import decide
 
 PATIENT = Simulation(ecg=False, artefacts=False)

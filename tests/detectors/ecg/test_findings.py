@@ -4,16 +4,16 @@ import pytest
 from benchmarks.papers.ecg_beats import errors_ms, intervals_ms
 from benchmarks.papers.ecg_records import Record, records
 from benchmarks.papers.ecg_waves import honest_scores, thesis_scores, thesis_windows
-from detectors.ecg.heart import Heart
+from detectors.decisions import CardiacFindings
+from detectors.ecg.detector import EcgDetector
 from detectors.ecg.waves import remove_baseline
-from detectors.findings import CardiacFindings
 from tests.support.heartbeat import beat_times, ecg, play
 
 CALM = beat_times((0, 70), (100, 70))
 
 
 def test_a_heart_that_saw_nothing_finds_nothing():
-    assert Heart("ECG", 256).findings(10, 20) == CardiacFindings()
+    assert EcgDetector("ECG", 256).findings(10, 20) == CardiacFindings()
 
 
 @pytest.mark.parametrize(("rate_hz", "gain"), [(128, 1), (256, -1e3), (500, 1e-3)])

@@ -1,6 +1,7 @@
 import { toast } from "./core/actions.js";
 import { ensureSession } from "./core/session.js";
 import { ward } from "./core/ward.js";
+import { loadKinds } from "./core/words.js";
 import { startAlarmBar } from "./shell/alarm-bar.js";
 import { startLinkWatch } from "./shell/link.js";
 import { startRouter } from "./shell/router.js";
@@ -13,10 +14,12 @@ addEventListener("error", ({ error }) => {
 startTopBar();
 startLinkWatch();
 while (
-  !(await ensureSession().then(
-    () => true,
-    () => false,
-  ))
+  !(await ensureSession()
+    .then(loadKinds)
+    .then(
+      () => true,
+      () => false,
+    ))
 ) {
   await new Promise((resolve) => setTimeout(resolve, 1000));
 }

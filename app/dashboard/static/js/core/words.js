@@ -1,25 +1,20 @@
 // The screen's words for the API's. A value that a later release adds is shown as it comes.
 
+import { get } from "./api.js";
 import { capital } from "./format.js";
 
 export const PRIORITIES = ["high", "medium", "low"];
 /** As on bedside monitors, so that priority is known without its colour. */
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
-export const KINDS = {
-  seizure: "Seizure",
-  possible_seizure: "Possible seizure",
-  prolonged_seizure: "Prolonged seizure",
-  possible_status: "Possible status",
-  signal_lost: "Signal lost",
-  poor_signal: "Poor signal",
-  monitoring_stopped: "Monitoring stopped",
-  analysis_fault: "Analysis fault",
-  storage_fault: "Storage fault",
-};
+/** The service's kinds of alert, by name. */
+export const KINDS = new Map();
+
+export async function loadKinds() {
+  for (const one of (await get("v1/alert-kinds")).kinds) KINDS.set(one.kind, one);
+}
 
 const WORDS = {
-  ...KINDS,
   waiting: "No stream yet",
   histogram: "Amplitude histogram",
   moments: "Moments, SVM",
@@ -43,13 +38,13 @@ const WORDS = {
 };
 
 export const word = (value) =>
-  Object.hasOwn(WORDS, value) ? WORDS[value] : capital(value.replaceAll("_", " "));
+  KINDS.get(value)?.title ??
+  (Object.hasOwn(WORDS, value) ? WORDS[value] : capital(value.replaceAll("_", " ")));
 
-export const isAboutPatient = (alert) =>
-  ["seizure", "possible_seizure", "prolonged_seizure", "possible_status"].includes(alert.kind);
+export const isAboutPatient = (alert) => KINDS.get(alert.kind)?.about_patient ?? true;
 
 /** These carry their own channels and evidence. An escalation refers to its seizure's. */
-export const isDetection = (alert) => ["seizure", "possible_seizure"].includes(alert.kind);
+export const isDetection = (alert) => KINDS.get(alert.kind)?.has_evidence ?? false;
 
 /** Only a seizure that was seen to stop is said to have ended. */
 export function titleOf(alert) {

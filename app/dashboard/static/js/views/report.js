@@ -75,16 +75,14 @@ async function trendsPart(signal, admission, alerts) {
 }
 
 async function report(signal, id) {
-  const [admission, alerts] = await Promise.all([
+  const [admission, totals, alerts] = await Promise.all([
     get(path`v1/admissions/${id}`, signal),
+    get(path`v1/admissions/${id}/seizures`, signal),
     allAlerts({ admission_id: id }, signal),
   ]);
   const seizures = alerts.filter((one) => one.kind === "seizure").reverse();
   const others = alerts.filter((one) => one.kind !== "seizure").reverse();
   const withVerdict = (verdict) => seizures.filter((one) => one.review?.verdict === verdict);
-  const lengthsS = seizures
-    .filter((one) => one.review?.verdict !== "rejected")
-    .map((one) => ward.durationOf(one));
   const trends = await trendsPart(signal, admission, alerts);
   signal.throwIfAborted();
   return [
@@ -114,8 +112,8 @@ async function report(signal, id) {
       figure("Confirmed", withVerdict("confirmed").length),
       figure("Unreviewed", withVerdict(undefined).length),
       figure("Rejected", withVerdict("rejected").length),
-      figure("Total, without rejected", duration(sum(lengthsS))),
-      figure("Longest", lengthsS.length ? duration(Math.max(...lengthsS)) : UNKNOWN),
+      figure("Total, without rejected", duration(totals.seizure_s)),
+      figure("Longest", totals.seizures ? duration(totals.longest_s) : UNKNOWN),
     ),
     h(
       "section.seizures",

@@ -78,7 +78,10 @@ export function reviewView(signal) {
         "div.filters",
         h("h2.grow", "Alerts"),
         exported,
-        filter("kind", "Kind", [["", "Any kind"], ...Object.entries(KINDS)]),
+        filter("kind", "Kind", [
+          ["", "Any kind"],
+          ...[...KINDS.keys()].map((kind) => [kind, word(kind)]),
+        ]),
         filter("verdict", "Verdict", VERDICTS),
         beds,
       ),

@@ -1,0 +1,44 @@
+"""Every kind of alert. A finding raises an alarm if its kind has a row here."""
+
+from dataclasses import dataclass
+
+from ictal.messages import Priority
+
+
+@dataclass(frozen=True, slots=True)
+class Kind:
+    title: str
+    priority: Priority = "medium"
+    """The usual one."""
+    about_patient: bool = False
+    """It latches, and sounds through a pause. The others are technical."""
+    has_evidence: bool = False
+    """It has channels and a clip of its own."""
+    message: str = ""
+    """For an alert that the analysis raises. Without it, the title is the message."""
+
+
+KINDS: dict[str, Kind] = {
+    "seizure": Kind("Seizure", "high", about_patient=True, has_evidence=True),
+    "possible_seizure": Kind(
+        "Possible seizure",
+        about_patient=True,
+        has_evidence=True,
+        message="Looks like a seizure, but there is no background yet to compare it with",
+    ),
+    "prolonged_seizure": Kind("Prolonged seizure", "high", about_patient=True),
+    "possible_status": Kind("Possible status", "high", about_patient=True),
+    "signal_lost": Kind("Signal lost"),
+    "signal_late": Kind("Signal late"),
+    "poor_signal": Kind("Poor signal", "low"),
+    "analysis_fault": Kind("Analysis fault"),
+    "monitoring_stopped": Kind("Monitoring stopped", "low"),
+    "storage_fault": Kind("Storage fault"),
+    "delivery_fault": Kind("Delivery fault"),
+    "cluster_fault": Kind("Cluster fault"),
+}
+
+
+def is_about_patient(kind: str) -> bool:
+    """A kind that only a later release knows is kept until someone has seen it."""
+    return kind not in KINDS or KINDS[kind].about_patient

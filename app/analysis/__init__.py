@@ -1,0 +1,1 @@
+"""One `BedAnalysis` for each admission, and the thread that runs them."""

@@ -1,0 +1,125 @@
+"""Where the archive's blocks are kept, and the queue that writes them in the background."""
+
+import asyncio
+import logging
+import shutil
+from collections.abc import Collection
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Protocol
+
+from app.clock import Clock
+from app.store.database import StoreError
+
+_log = logging.getLogger(__name__)
+
+FOLDER = "archive"
+_HELD_BYTES = 256 * 2**20
+"""At most this much waits in memory. A block that is dropped costs a restart that signal."""
+_AT_ONCE = 8
+_RETRY_S = 1.0
+_STALL_S = 10.0
+"""A write that neither fails nor returns in this time is a fault too."""
+
+
+class BlockStore(Protocol):
+    """A key is an admission's id, a slash and a name. Its methods raise OSError or StoreError."""
+
+    async def put(self, key: str, body: bytes) -> None: ...
+
+    async def get(self, key: str) -> bytes | None: ...
+
+    async def delete(self, key: str) -> None: ...
+
+
+class BlockFolder:
+    """It does not wait for the disk: a block that a power cut tears fails its checksum."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._folder = data_dir / FOLDER
+
+    async def put(self, key: str, body: bytes) -> None:
+        def write(path: Path) -> None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial = path.with_suffix(".partial")
+            partial.write_bytes(body)
+            partial.replace(path)
+
+        await asyncio.to_thread(write, self._folder / key)
+
+    async def get(self, key: str) -> bytes | None:
+        with suppress(FileNotFoundError):
+            return await asyncio.to_thread((self._folder / key).read_bytes)
+        return None
+
+    async def delete(self, key: str) -> None:
+        await asyncio.to_thread((self._folder / key).unlink, missing_ok=True)
+
+    def keep_only(self, admission_ids: Collection[str]) -> None:
+        """At a start: delete what is left of earlier admissions."""
+        for folder in self._folder.glob("*"):
+            if folder.name not in admission_ids:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+class Archive:
+    """Lives on the event loop. `put` never waits and never fails."""
+
+    def __init__(self, store: BlockStore, clock: Clock) -> None:
+        self.store = store
+        self._clock = clock
+        self._pending: dict[str, bytes | None] = {}
+        self._bytes = 0
+        self._error: str | None = None
+        self._writing_since: float | None = None
+        self._added = asyncio.Event()
+        self._progress = asyncio.Event()
+
+    @property
+    def fault(self) -> str | None:
+        """Why blocks are not being saved, if they aren't."""
+        since = self._writing_since
+        stalled = since is not None and self._clock.monotonic() - since > _STALL_S
+        return self._error or ("it does not answer" if stalled else None)
+
+    def put(self, key: str, body: bytes | None) -> None:
+        """None deletes it."""
+        self._forget(key)
+        if body and self._bytes + len(body) > _HELD_BYTES:
+            _log.debug("a block of the archive is dropped: too many wait")
+            return
+        self._pending[key] = body
+        self._bytes += len(body or b"")
+        self._added.set()
+
+    async def stored(self, admission_id: str = "") -> None:
+        """Wait for the blocks so far, of one admission or of all, unless the store fails."""
+        keys = [key for key in self._pending if key.startswith(admission_id)]
+        while not self.fault and any(key in self._pending for key in keys):
+            self._progress.clear()
+            await self._progress.wait()
+
+    async def run(self) -> None:
+        while True:
+            await self._added.wait()
+            self._added.clear()
+            while batch := list(islice(self._pending.items(), _AT_ONCE)):
+                self._writing_since = self._clock.monotonic()
+                errors = await asyncio.gather(*(self._write(*one) for one in batch))
+                self._error, self._writing_since = next(filter(None, errors), None), None
+                self._progress.set()
+                await asyncio.sleep(_RETRY_S if self._error else 0)
+
+    async def _write(self, key: str, body: bytes | None) -> str | None:
+        """Gives why it failed, if it did."""
+        try:
+            await (self.store.delete(key) if body is None else self.store.put(key, body))
+        except (OSError, StoreError) as error:
+            return getattr(error, "strerror", None) or str(error) or type(error).__name__
+        if self._pending.get(key) is body:
+            self._forget(key)
+        return None
+
+    def _forget(self, key: str) -> None:
+        self._bytes -= len(self._pending.pop(key, None) or b"")

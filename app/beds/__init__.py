@@ -1,0 +1,1 @@
+"""Beds, their admissions, their streams and their watchdogs, all on the event loop."""

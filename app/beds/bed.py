@@ -1,0 +1,316 @@
+"""A bed: who is in it, whether it is monitored, and its settings."""
+
+import asyncio
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from app.alerts import technical
+from app.analysis.commands import Stop
+from app.archive.loading import Saved
+from app.beds.context import Context
+from app.beds.health import Health
+from app.beds.monitor import AdmissionMonitor
+from app.beds.stream import Connection
+from app.beds.streams import BedStreams
+from app.errors import ConflictError, NotFoundError, WardError
+from app.ingest.feed import overrides_of
+from app.store.alerts import StoredAlert
+from app.store.audit import AuditEntry
+from app.store.beds import BedRecord, save_admission, save_bed
+from app.store.write_queue import PATIENCE_S, Change
+from detectors.conditioning.layout import Layout, LayoutError
+from ictal.messages import Admission, BedSettings
+from ictal.streams import Chunk, StreamDescription
+
+
+class Bed:
+    """Lives on the event loop. Each change is saved, and a refused one changes nothing."""
+
+    def __init__(self, context: Context, record: BedRecord) -> None:
+        self.name = record.name
+        self.clock = context.clock
+        self.monitor: AdmissionMonitor | None = None
+        self.standby = record.standby
+        self.paused_until = record.paused_until
+        self.settings = record.settings
+        self.lsl = record.lsl
+        self.streams = BedStreams(record, context.settings, context.clock)
+        self.health = Health(context.settings.max_lag_s, context.clock)
+        self._context = context
+        self._newest: AdmissionMonitor | None = None
+        """It stays after a discharge, since its analysis may still have results."""
+        self._saved: BedRecord | None = None
+        self._interrupted_at: float | None = None
+        self._released = False
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted_at is not None
+
+    @property
+    def monitored(self) -> AdmissionMonitor | None:
+        """The monitor, unless the bed is on standby."""
+        return None if self.standby else self.monitor
+
+    @property
+    def lag_s(self) -> float:
+        """How far the analysis is behind what it was sent."""
+        return self.monitor.queue.lag_s if self.monitor else 0.0
+
+    def occupied(self) -> AdmissionMonitor:
+        if self.monitor is None:
+            raise ConflictError(f"bed {self.name!r} has no patient; admit one first")
+        return self.monitor
+
+    def restore(
+        self, admission: Admission, alerts: Sequence[StoredAlert], saved: Saved
+    ) -> AdmissionMonitor:
+        monitor = AdmissionMonitor(
+            self._context, admission, self.streams, earlier=alerts, saved=saved
+        )
+        self._occupy(monitor)
+        self.streams.resume(saved.position, monitor.recorder.streams)
+        expected = (one.record.name for one in self.streams if not one.record.stopped)
+        monitor.restore(saved, self.settings, () if self.standby else tuple(expected))
+        self.expect_streams()
+        return monitor
+
+    def expect_streams(self) -> None:
+        """Every stream is expected back from now on, and one that was lost still is."""
+        alerts = self._context.alerts.of_bed(self.name)
+        lost = {alert.stream for alert in alerts if alert.kind == "signal_lost"}
+        for name, stream in self.streams.by_name.items():
+            stream.watchdog.expect(self.clock.monotonic())
+            if name in lost:
+                stream.watchdog.lose()
+
+    def interrupt(self, since_s: float = 0.0) -> None:
+        """Its input is cut off, or brings old signal. The watchdogs rest until `go_on`."""
+        if not self.interrupted:
+            self._interrupted_at = self.clock.monotonic() - since_s
+        if self.monitor:
+            self.monitor.live = False
+
+    def go_on(self) -> None:
+        if self.monitor:
+            self.monitor.live = True
+        if self.interrupted:
+            self._interrupted_at = None
+            self.expect_streams()
+            self.report()
+
+    def release(self) -> None:
+        """It is no longer this process's bed, so nothing here may touch its alerts again."""
+        if self._newest:
+            self._newest.release()
+        self.monitor, self.streams.analysis, self._released = None, None, True
+
+    def admit(self, **patient: Any) -> None:
+        if self.monitor is not None:
+            raise ConflictError(
+                f"bed {self.name!r} has a patient; discharge them first, or edit the admission"
+            )
+        now = self.clock.now()
+        admission = Admission(id=str(uuid.uuid4()), bed=self.name, admitted_at=now, **patient)
+        self.standby = False
+        self.streams.start_over()
+        self._occupy(AdmissionMonitor(self._context, admission, self.streams)).tune(self.settings)
+        self._save_admission(admission)
+        self._changed()
+
+    def describe_patient(self, **patient: Any) -> None:
+        monitor = self.occupied()
+        monitor.admission = monitor.admission.model_copy(update=patient)
+        self._save_admission(monitor.admission)
+
+    def discharge(self) -> None:
+        """What was fitted to the patient goes with them. What describes the equipment stays."""
+        monitor = self.occupied()
+        self._stop_monitoring(monitor)
+        monitor.discharge()
+        self._save_admission(
+            monitor.admission.model_copy(update={"discharged_at": self.clock.now()})
+        )
+        self.monitor, self.standby = None, False
+        self.settings = BedSettings(channels=self.settings.channels)
+        self.streams.start_over()
+        self.pause(None)
+
+    def set_standby(self, standby: bool) -> None:
+        monitor = self.occupied()
+        if standby and not self.standby:
+            self._stop_monitoring(monitor)
+        elif self.standby and not standby:
+            self.streams.analysis = monitor
+            for stream in self.streams:
+                stream.watchdog.expect(self.clock.monotonic())
+        self.standby = standby
+        self._changed()
+
+    def pause(self, until: datetime | None) -> None:
+        self.paused_until = until
+        self._context.alerts.silence(self.name, until)
+        self._changed()
+
+    def configure(self, settings: BedSettings) -> None:
+        try:
+            overrides_of(settings.channels)
+            self.streams.reread(settings.channels)
+        except LayoutError as error:
+            raise WardError(f"these channel settings cannot be used: {error}") from None
+        self.settings = settings
+        if self.monitor:
+            self.monitor.tune(settings)
+        self._changed()
+
+    def set_lsl(self, names: Sequence[str]) -> None:
+        self.lsl = tuple(dict.fromkeys(names))
+        self._changed()
+
+    def forget_stream(self, name: str) -> None:
+        stream = self.streams.by_name.get(name)
+        if stream is None:
+            raise NotFoundError(f"bed {self.name!r} has no stream {name!r}")
+        if stream.sending:
+            raise ConflictError(f"the stream {name!r} is sending; stop it first")
+        if len(self.streams.by_name) == 1 and self.monitored:
+            raise ConflictError(
+                f"{name!r} is this bed's only stream; put the bed on standby or discharge instead"
+            )
+        self.streams.forget(stream, "the stream was removed from its bed")
+        self._changed()
+
+    def wake(self, stream: str) -> None:
+        """A device has been started, which must not go unmonitored because nobody said so."""
+        if self.monitored or self._released:
+            return
+        action, detail = "resume" if self.monitor else "admit", {"stream": stream}
+        if self.monitor:
+            self.set_standby(False)
+        else:
+            self.admit()
+        self._context.audit(AuditEntry(actor="ictal", action=action, bed=self.name, detail=detail))
+
+    def connect(self, description: StreamDescription, layout: Layout) -> Connection:
+        connection = self.streams.connect(self, description, layout)
+        self._changed()
+        return connection
+
+    def take(self, connection: Connection, chunk: Chunk) -> bool:
+        if connection.new_run:
+            connection.new_run = False
+            self.wake(connection.stream.record.name)
+        self.streams.take(connection.stream, chunk)
+        if self.monitor:
+            self.monitor.recorder.cut_if_due()
+        return not (self.monitor and self.monitor.queue.full)
+
+    def disconnect(self, connection: Connection, *, planned: bool) -> None:
+        stream = connection.stream
+        stream.detach(self.clock.monotonic())
+        if not planned:
+            return
+        stream.record = stream.record.model_copy(update={"stopped": True})
+        stream.watchdog.stop()
+        self.streams.close(stream)
+        if self.monitored and (
+            stream.record.eeg or all(one.record.stopped for one in self.streams)
+        ):
+            self.monitored.send(Stop())
+        self._changed()
+
+    async def analysed(self) -> None:
+        if self._newest:
+            await self._newest.ask()
+
+    async def settled(self, patience_s: float | None = None) -> None:
+        """Wait until all that the bed has taken is analysed and kept, and every change is told."""
+        if monitor := self.monitor:
+            monitor.recorder.cut()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.analysed(), patience_s)
+        self.report()
+        await self._context.write_queue.settled()
+        with suppress(TimeoutError):
+            if monitor:
+                await asyncio.wait_for(
+                    self._context.archive.stored(monitor.admission.id), PATIENCE_S
+                )
+
+    def tick(self) -> None:
+        """Check the watchdogs and timers."""
+        if self.paused_until and self.paused_until <= self.clock.now():
+            self.paused_until = None
+        if self.monitored and not self.interrupted:
+            for stream in self.streams:
+                if stream.fell_silent(self.clock.monotonic()):
+                    self.streams.close(stream)
+        if self.monitor:
+            self.monitor.tick()
+        self.report()
+
+    def report(self) -> None:
+        """Bring the bed's technical alerts up to date."""
+        alerts, monitor, streams = (
+            self._context.alerts,
+            self.monitored,
+            self.streams.by_name.values(),
+        )
+        if monitor and self._interrupted_at is not None:
+            since_s = self.clock.monotonic() - self._interrupted_at
+            known = technical.conditions_of(alerts, self.name)
+            conditions = self.health.while_interrupted(since_s, known)
+        else:
+            conditions = self.health.conditions(monitor, streams) if monitor else []
+        if not self._released and (conditions or alerts.of_bed(self.name)):
+            offsets_s = (one.clock_offset_s for one in streams if one.clock_offset_s is not None)
+            technical.report(
+                alerts,
+                self.name,
+                conditions,
+                clock_offset_s=next(offsets_s, 0.0),
+                end_reason="resolved" if monitor else "signal_ended",
+                admission_id=monitor and monitor.admission.id,
+                simulated=self.streams.simulated,
+                paused_until=self.paused_until,
+            )
+
+    def _occupy(self, monitor: AdmissionMonitor) -> AdmissionMonitor:
+        self.monitor = self._newest = monitor
+        self.streams.analysis, monitor.live = self.monitored, not self.interrupted
+        return monitor
+
+    def _stop_monitoring(self, monitor: AdmissionMonitor) -> None:
+        for stream in self.streams:
+            self.streams.close(stream)
+            if stream.connection:
+                stream.connection.new_run = False
+        monitor.send(Stop())
+        self.streams.analysis = None
+
+    def _changed(self) -> None:
+        record = BedRecord(
+            name=self.name,
+            admission_id=self.monitor.admission.id if self.monitor else None,
+            standby=self.standby,
+            paused_until=self.paused_until,
+            settings=self.settings,
+            streams=tuple(stream.record for stream in self.streams),
+            past_runs=self.streams.past_runs,
+            lsl=self.lsl,
+        )
+        if record != self._saved and not self._released:
+            self._saved = record
+            write = partial(save_bed, record=record)
+            self._context.write_queue.add(Change(write, ("bed", self.name), bed=self.name))
+            for listener in self._context.bed_listeners:
+                listener(record)
+        self.report()
+
+    def _save_admission(self, admission: Admission) -> None:
+        write = partial(save_admission, admission=admission)
+        self._context.write_queue.add(Change(write, ("admission", admission.id), bed=self.name))

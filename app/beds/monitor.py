@@ -1,0 +1,203 @@
+"""The event loop's side of one admission: it sends the commands, and takes the results."""
+
+import asyncio
+import math
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+
+from app.alerts.patient import PatientAlerts
+from app.analysis import commands
+from app.analysis.bed_analysis import BedAnalysis
+from app.analysis.events import Event
+from app.analysis.results import EventClip, Failure, Frame, Result, State, Status, Trend
+from app.analysis.worker import BedQueue
+from app.archive.blocks import Position
+from app.archive.loading import Saved
+from app.archive.recorder import Recorder
+from app.beds.context import Context
+from app.beds.streams import BedStreams
+from app.ingest.clock import RESENT_S
+from app.store.alerts import StoredAlert
+from detectors.tuning import Tuning
+from ictal.messages import Admission, BedSettings
+
+
+class AdmissionMonitor:
+    """All that it knows of the patient is the newest `status`. The next patient gets a new one."""
+
+    def __init__(
+        self,
+        context: Context,
+        admission: Admission,
+        streams: BedStreams,
+        *,
+        earlier: Sequence[StoredAlert] = (),
+        saved: Saved | None = None,
+    ) -> None:
+        """`earlier` and `saved` are this admission's alerts and archive from before a restart."""
+        self.admission = admission
+        self.status = Status()
+        self.decided_at = context.clock.monotonic()
+        self.failure = (-math.inf, "")
+        """When a part of the analysis last failed, and why."""
+        self.tuning = Tuning()
+        self.live = True
+        """False while old signal is caught up with, which viewers are not shown."""
+        analysis = BedAnalysis(admission.bed, admission.id, context.analysis)
+        self.queue = BedQueue(context.worker, analysis, self._take)
+        identity = {"bed": admission.bed, "admission_id": admission.id}
+        self.alerts = PatientAlerts(
+            context.alerts,
+            context.settings,
+            earlier,
+            lambda: identity | {"simulated": streams.simulated},
+        )
+        self.recorder = Recorder(
+            context.archive, context.clock, admission.id, saved or Saved(), streams.position
+        )
+        self._context = context
+        self._settings = BedSettings()
+        self._lights: tuple[bool, ...] = ()
+        self._stored_trends = range(0)
+        self._changed: list[str] = []
+        self._saving: Callable[[bytes], None] | None = None
+        """Stores the newest state that was asked for."""
+        self._restoring = self._released = False
+        context.alerts.listeners[admission.id] = self._hear
+        self.follow_audience()
+
+    def restore(self, saved: Saved, settings: BedSettings, streams: tuple[str, ...]) -> None:
+        """Bring the analysis to where it was. Only `streams` may return."""
+        offsets_s = (one.offset_s for one in saved.signal if isinstance(one, commands.Samples))
+        self._restoring = True
+        self.queue.put(
+            commands.Restore(saved.state, self.alerts.stored_events(), next(offsets_s, None))
+        )
+        self.tune(settings)
+        for command in saved.signal:
+            self.queue.put(command)
+        self.queue.put(commands.Resume())
+        for name in self.recorder.streams.keys() - streams:
+            self.send(commands.Close(name, for_good=True))
+        self._count_downtime(saved.position)
+
+    def skip_trends_until(self, end: float | None) -> None:
+        """Rows up to this Unix time are stored already, and the saved signal makes them again."""
+        self._stored_trends = range(0) if end is None else range(int(end - RESENT_S), int(end) + 1)
+
+    def send(
+        self, command: commands.SignalCommand, *, due: bool = True, signal_s: float = 0
+    ) -> None:
+        self.recorder.add(command, signal_s)
+        self.queue.put(command, due=due, signal_s=signal_s)
+
+    def ask(self, command: commands.Command | None = None) -> asyncio.Future[list[Result]]:
+        """Gives its results, once those of all commands so far have been taken."""
+        return self.queue.ask(command)
+
+    def tune(self, settings: BedSettings) -> None:
+        verdicts = ("confirmed", "rejected")
+        confirmed, rejected = (
+            map(self.alerts.signatures, verdicts) if settings.adaptation else ((), ())
+        )
+        self._settings, self.tuning = settings, Tuning(settings.sensitivity, confirmed, rejected)
+        self.queue.put(commands.Tune(self.tuning))
+
+    def follow_audience(self) -> None:
+        if (lights := self._context.audience.lights(self.admission.bed)) != self._lights:
+            self._lights = lights
+            self.queue.put(commands.Show(lights), due=False)
+
+    @property
+    def since_decision_s(self) -> float:
+        return self._context.clock.monotonic() - self.decided_at
+
+    @property
+    def now_s(self) -> float:
+        """The pipeline's clock. Without signal, it runs on with the wall clock."""
+        return self.status.time_s + self.since_decision_s
+
+    def signal_now(self) -> datetime:
+        """The present on the signal's clock, or on the server's if there has been no signal."""
+        if self.status.decision is None:
+            return self._context.clock.now()
+        return datetime.fromtimestamp(max(0.0, self.now_s + self.status.offset_s), UTC)
+
+    def tick(self) -> None:
+        """A seizure whose signal is lost has not ended, so it escalates by the wall clock."""
+        if self.status.events and self.since_decision_s > self._context.settings.signal_timeout_s:
+            self.alerts.escalate(self.status, self.now_s)
+        self.recorder.cut_if_due()
+        if self.recorder.state_due:
+            self._save_state()
+
+    async def save(self) -> None:
+        """Hand the open clips and the state to their stores, as before a shutdown."""
+        self.queue.put(commands.GiveClips())
+        await self._save_state()
+
+    def discharge(self) -> None:
+        """The analysis still finishes what it was sent."""
+        self.recorder.delete()
+        self._saving = None
+        self.ask().add_done_callback(lambda _: self.release())
+
+    def release(self) -> None:
+        """Nothing that its analysis still finds has any effect."""
+        self._released, self._saving = True, None
+        if self._context.alerts.listeners.get(self.admission.id) == self._hear:
+            del self._context.alerts.listeners[self.admission.id]
+
+    def _save_state(self) -> asyncio.Future[list[Result]]:
+        store = self._saving = self.recorder.begin_state(self._context.analysis.fingerprint)
+
+        def keep(answer: asyncio.Future[list[Result]]) -> None:
+            for result in (
+                () if answer.cancelled() or self._saving is not store else answer.result()
+            ):
+                if isinstance(result, State):
+                    store(result.body)
+
+        answer = self.ask(commands.Save())
+        answer.add_done_callback(keep)
+        return answer
+
+    def _count_downtime(self, position: Position) -> None:
+        if position.heard is not None:
+            self.decided_at -= max(0.0, self._context.clock.now().timestamp() - position.heard)
+
+    def _hear(self, alert: StoredAlert) -> None:
+        if self.alerts.hear(alert):
+            self.queue.put(commands.Review(self.alerts.event_of(alert)))
+            self.alerts.align_escalations(self.status, alert.id)
+            self.tune(self._settings)
+
+    def _take(self, results: list[Result]) -> None:
+        context = self._context
+        for result in () if self._released else results:
+            match result:
+                case Status():
+                    self._take_status(result)
+                case Event():
+                    self.alerts.take(result)
+                    self._changed.append(result.id)
+                case Frame() if self.live:
+                    context.audience.show(result)
+                case Trend() if round(result.end) not in self._stored_trends:
+                    self._stored_trends = range(0)
+                    context.trends.add(self.admission.id, result, context.clock.now())
+                case EventClip():
+                    context.clips.save(result.clip, result.start)
+                case Failure():
+                    self.failure = (context.clock.monotonic(), result.cause)
+
+    def _take_status(self, status: Status) -> None:
+        is_new_second = status.seconds != self.status.seconds and not self._restoring
+        self.status, self._restoring = status, False
+        while self._changed:
+            self.alerts.align_escalations(status, self._changed.pop())
+        if is_new_second and status.decision:
+            self.decided_at = self._context.clock.monotonic()
+            # An episode stays open for a while after it stops, which is no part of its length.
+            if status.events and not status.decision.calm:
+                self.alerts.escalate(status, status.time_s)

@@ -1,0 +1,1 @@
+"""Passes senders, requests and viewers on to a bed's node."""

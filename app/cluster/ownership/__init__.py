@@ -1,0 +1,1 @@
+"""Which node holds which bed, and what a node does with those that it holds."""

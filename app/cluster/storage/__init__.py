@@ -1,0 +1,1 @@
+"""What the nodes share in PostgreSQL and JetStream, and the leases that guard it."""

@@ -1,0 +1,138 @@
+"""Each bed's records, in a JetStream stream of its own, which orders, keeps and deduplicates."""
+
+import asyncio
+import hashlib
+import json
+from collections.abc import AsyncGenerator, Iterator
+from contextlib import contextmanager, suppress
+
+import nats.errors
+from nats.aio.msg import Msg
+from nats.js import api
+from nats.js.errors import APIError, NotFoundError
+
+from app.cluster.transport.bus import AwayError, Bus
+from app.settings import ClusterTuning
+
+_ANSWER_S = 3.0
+_DEDUPLICATE_S = 60
+"""JetStream remembers ids this long after a record. A sender's node gives up sooner."""
+PUBLISH_FOR_S = _DEDUPLICATE_S - 10
+_BATCH = 64
+"""Records asked for at a time, and so the most that wait in a reader's memory."""
+_PULL_S = 10
+"""A request for a batch stands this long. A reader that has gone is forgotten after three."""
+_OTHER_SETTINGS = 10058
+
+
+class ChunkLog:
+    """Its methods raise AwayError while JetStream cannot be used."""
+
+    def __init__(self, bus: Bus, tuning: ClusterTuning) -> None:
+        self._bus = bus
+        self._tuning = tuning
+        self._jetstream = bus.client.jetstream(timeout=_ANSWER_S)
+        self._readers: set[asyncio.Queue[Msg | None]] = set()
+        bus.on_lost.append(self._interrupt)
+
+    def stream_of(self, bed: str) -> str:
+        """Both its name and its subject. A bed's own name could hold anything."""
+        return f"{self._bus.prefix}_{hashlib.sha256(bed.encode()).hexdigest()[:24]}"
+
+    async def open(self, stream: str) -> range:
+        """Make it if it is not there. Gives the numbers of the records that it holds."""
+        config = api.StreamConfig(
+            name=stream,
+            subjects=[stream],
+            storage=api.StorageType.FILE,
+            max_age=self._tuning.keep_s,
+            duplicate_window=_DEDUPLICATE_S,
+            num_replicas=self._tuning.replicas,
+        )
+        with self._reaching():
+            try:
+                state = (await self._jetstream.add_stream(config)).state
+            except APIError as error:
+                if error.err_code != _OTHER_SETTINGS:
+                    raise
+                state = (await self._jetstream.update_stream(config)).state
+        return range(state.first_seq if state.messages else state.last_seq + 1, state.last_seq + 1)
+
+    async def newest(self, stream: str) -> int:
+        with self._reaching():
+            return (await self._jetstream.stream_info(stream)).state.last_seq
+
+    async def delete(self, stream: str) -> None:
+        with self._reaching(), suppress(NotFoundError):
+            await self._jetstream.delete_stream(stream)
+
+    async def append(self, stream: str, record_id: str, data: bytes) -> int:
+        """Gives its number once JetStream holds it. To send the same id again is harmless."""
+        with self._reaching():
+            headers = {"Nats-Msg-Id": record_id}
+            return (await self._jetstream.publish(stream, data, headers=headers)).seq
+
+    async def read(self, stream: str, first: int) -> AsyncGenerator[tuple[int, bytes] | None, None]:
+        """Each record from number `first` on, in order, and None when there is no more for now.
+
+        The client's own `fetch` makes a request for each record that comes alone, as live ones do.
+        """
+        client, arrived = self._bus.client, asyncio.Queue[Msg | None]()
+        config = api.ConsumerConfig(
+            deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
+            opt_start_seq=first,
+            ack_policy=api.AckPolicy.NONE,
+            inactive_threshold=3 * _PULL_S,
+            mem_storage=True,
+            num_replicas=1,
+        )
+        with self._reaching():
+            consumer = await self._jetstream.add_consumer(stream, config)
+            inbox = await client.subscribe(client.new_inbox(), cb=arrived.put)
+        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer.name}"
+        request = json.dumps({"batch": _BATCH, "expires": _PULL_S * 10**9}).encode()
+        self._readers.add(arrived)
+        try:
+            delivered = 0
+            while True:
+                with self._reaching():
+                    await client.publish(subject, request, reply=inbox.subject)
+                for _ in range(_BATCH):
+                    if (message := await _next_record(arrived)) is None:
+                        yield None
+                        break
+                    delivered += 1
+                    numbers = message.metadata.sequence
+                    if numbers.consumer != delivered:
+                        raise AwayError("a record was lost on its way from JetStream")
+                    yield numbers.stream, message.data
+        finally:
+            self._readers.discard(arrived)
+            with suppress(nats.errors.Error):
+                await inbox.unsubscribe()
+
+    def _interrupt(self) -> None:
+        for arrived in self._readers:
+            arrived.put_nowait(None)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        if not self._bus.up:
+            raise AwayError("NATS cannot be reached")
+        try:
+            yield
+        except (nats.errors.Error, TimeoutError) as error:
+            raise AwayError(f"JetStream fails ({error})") from None
+
+
+async def _next_record(arrived: asyncio.Queue[Msg | None]) -> Msg | None:
+    """None if the request has run out."""
+    message = None
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_PULL_S + _ANSWER_S):
+            message = await arrived.get()
+    if message and message.data:
+        return message
+    if message and (message.headers or {}).get("Status") == "408":
+        return None
+    raise AwayError("JetStream has stopped delivering")

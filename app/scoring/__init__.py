@@ -1,1 +1,0 @@
-"""Scoring a whole recording through the bedside pipeline."""

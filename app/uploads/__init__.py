@@ -1,0 +1,1 @@
+"""Scores uploaded files in processes of their own."""

@@ -1,0 +1,42 @@
+"""What the service and a scoring process say to each other: one JSON line a message."""
+
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from ictal.scoring.exports import Format
+from ictal.scoring.score import ScoreOptions
+
+
+class Order(BaseModel):
+    """Score the upload in `folder`, and leave the results there."""
+
+    folder: Path
+    model_path: Path | None
+    options: ScoreOptions
+    formats: tuple[Format, ...]
+    clips: bool
+
+
+class Report(BaseModel):
+    """The last one of an order has a verdict, a refusal or a fault."""
+
+    progress: float = 0.0
+    verdict: str | None = None
+    clips: int = 0
+    refusal: str | None = None
+    """What is wrong with the upload."""
+    fault: str | None = None
+    """What went wrong in the service."""
+
+    @property
+    def is_last(self) -> bool:
+        return bool(self.verdict or self.refusal or self.fault)
+
+
+def upload_path(folder: Path) -> Path:
+    return folder / "upload"
+
+
+def result_path(folder: Path, format: Format) -> Path:
+    return folder / f"result.{format}"

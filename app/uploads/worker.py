@@ -1,0 +1,68 @@
+"""The scoring process: orders come on standard input, and reports go to standard output."""
+
+import os
+import signal
+import sys
+import time
+import traceback
+
+_NICENESS = 10
+"""A tenth of a contested core. At 19, an upload to a busy machine would hardly advance."""
+_REPORT_EVERY_S = 0.2
+_MAX_MESSAGE = 2000
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service, which ends this.
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)  # Before the imports, which take a second of a core.
+    try:
+        for line in sys.stdin.buffer:
+            _serve(line)
+    except BrokenPipeError:  # The service is gone.
+        os._exit(0)
+
+
+def _serve(line: bytes) -> None:
+    from app.uploads.orders import Order, Report, result_path, upload_path
+    from detectors.models.model import load_model
+    from ictal.recordings.recording import RecordingError
+    from ictal.scoring.clips import clip_path
+    from ictal.scoring.exports import EXPORTS
+    from ictal.scoring.score import score_file
+
+    order, due = Order.model_validate_json(line), 0.0
+
+    def send(report: Report) -> None:
+        sys.stdout.buffer.write(report.model_dump_json().encode() + b"\n")
+        sys.stdout.buffer.flush()
+
+    def progress(share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _REPORT_EVERY_S
+            send(Report(progress=share))
+
+    try:
+        result = score_file(
+            upload_path(order.folder),
+            load_model(order.model_path),
+            order.options,
+            progress=progress,
+            clip_folder=order.folder if order.clips else None,
+        )
+        for name in order.formats:
+            result_path(order.folder, name).write_bytes(EXPORTS[name].write(result))
+        clips = sum(clip_path(order.folder, at).exists() for at in range(len(result.events)))
+        send(Report(progress=1, verdict=result.verdict, clips=clips))
+    except RecordingError as error:
+        send(Report(refusal=str(error)[:_MAX_MESSAGE].encode(errors="replace").decode()))
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        traceback.print_exc()
+        send(Report(fault=f"scoring failed with {type(error).__name__}; see the service's log"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,1 +1,0 @@
-"""Beds, alarm states and watchdogs."""

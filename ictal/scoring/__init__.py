@@ -1,0 +1,1 @@
+"""Scores a recording, and says what was found."""

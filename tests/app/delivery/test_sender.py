@@ -1,0 +1,173 @@
+"""Couriers over a real database and log, with receivers on loopback."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager, closing
+from datetime import UTC, datetime
+from functools import partial, wraps
+from types import SimpleNamespace
+
+import pytest
+
+from app.access.exposure import tls_context
+from app.access.settings import AccessSettings
+from app.alerts.states import raise_alert
+from app.delivery import outbox
+from app.delivery.sender import WebhookSender
+from app.delivery.settings import Webhook
+from app.settings import SettingsError, load_settings
+from app.store.audit import find_entries
+from app.store.database import Database
+from app.store.log import EventLog
+from app.store.unsaved_alerts import UnsavedAlertsFile
+from app.store.write_queue import WriteQueue
+from tests.support.access import make_certificate, unreadable, unwritable
+from tests.support.receiver import SECRET, Receiver
+
+
+def in_loop(test):
+    return wraps(test)(lambda **fixtures: asyncio.run(test(**fixtures)))
+
+
+async def until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        await asyncio.sleep(0.02)
+
+
+@asynccontextmanager
+async def delivering(folder, **webhooks):
+    with closing(Database(folder)) as database:
+        write_queue = WriteQueue(database)
+        log = EventLog(database, write_queue, UnsavedAlertsFile(folder))
+        webhook_senders = {
+            name: WebhookSender(
+                name, Webhook(**one), database=database, write_queue=write_queue, log=log
+            )
+            for name, one in webhooks.items()
+        }
+        tasks = [
+            asyncio.create_task(part.run())
+            for part in (write_queue, log, *webhook_senders.values())
+        ]
+
+        async def alarm(*kinds):
+            for kind in kinds:
+                log.append(raise_alert(kind, "high", datetime.now(UTC), bed="a"))
+            await log.settled()
+
+        try:
+            yield SimpleNamespace(alarm=alarm, database=database, **webhook_senders)
+            await write_queue.settled()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+
+def kinds(events):
+    return [event["alert"]["kind"] for event in events]
+
+
+@in_loop
+async def test_a_backlog_beyond_memory_comes_whole_and_in_order(tmp_path, monkeypatch):
+    monkeypatch.setattr(outbox, "HELD_EVENTS", 8)
+    with Receiver(lambda event: 503) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings()) as service:
+            await service.alarm(*["seizure"] * 12)
+            await until(lambda: len(receiver.tries) >= 2)
+            assert service.pager.status().waiting == 12
+            assert len({one.id for one in receiver.tries}) == 1
+            receiver.answer = lambda event: 204
+            await until(lambda: not service.pager.status().waiting)
+    assert [event["seq"] for event in receiver.taken] == list(range(1, 13))
+    assert len({one.id for one in receiver.tries}) == 12
+
+
+@in_loop
+async def test_a_new_receiver_gets_no_history_and_a_restart_repeats_nothing(tmp_path):
+    async with delivering(tmp_path) as service:
+        await service.alarm("old")
+    with Receiver() as receiver:
+        settings = receiver.settings(kinds=["old", "first", "second"])
+        for kind in ("first", "second"):
+            async with delivering(tmp_path, pager=settings) as service:
+                await service.alarm("unwanted", kind)
+                await until(lambda: not service.pager.status().waiting)
+    assert kinds(receiver.taken) == ["first", "second"]
+
+
+@in_loop
+async def test_a_refused_message_holds_up_no_other_and_is_given_up_on_record(tmp_path):
+    with Receiver(lambda event: 500 if kinds([event]) == ["odd"] else 204) as receiver:
+        settings = receiver.settings(fault_after_s=0.01, give_up_after_s=0.1)
+        async with delivering(tmp_path, pager=settings) as service:
+            await service.alarm("odd", "seizure")
+            await until(lambda: kinds(one.event for one in receiver.tries).count("odd") >= 3)
+            assert kinds(receiver.taken) == ["seizure"]
+            assert service.pager.faults()  # With no sign of life since, it is kept.
+            await service.alarm("seizure")
+            await until(lambda: not service.pager.faults())
+            await service.alarm()
+            read = partial(find_entries, bed="a", alert_id=None, before=None, limit=9)
+            ((_, entry),) = await service.database.read(read)
+    assert (entry.action, entry.detail["seq"]) == ("give_up_webhook", 1)
+
+
+@in_loop
+async def test_a_refused_message_outlives_a_restart_though_later_ones_were_taken(tmp_path):
+    with Receiver(lambda event: 400 if event["seq"] == 1 else 204) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings()) as service:
+            await service.alarm("first", "second")
+            await until(lambda: service.pager.status().delivered_at)
+        receiver.answer = lambda event: 204
+        async with delivering(tmp_path, pager=receiver.settings()):
+            await until(lambda: "first" in kinds(receiver.taken))
+
+
+@in_loop
+async def test_an_unsaved_alarm_is_sent_and_later_numbered_under_the_same_id(tmp_path):
+    with Receiver() as receiver:
+        async with delivering(tmp_path, pager=receiver.settings()) as service:
+            with unreadable(tmp_path, "events"), unwritable(tmp_path):
+                await service.alarm("seizure")
+                await until(lambda: receiver.taken)
+            await until(lambda: len(receiver.taken) == 2)
+    assert [(one["seq"], one["alert"]["saved"]) for one in receiver.taken] == [
+        (None, False),
+        (1, True),
+    ]
+    assert receiver.tries[0].id == receiver.tries[1].id
+
+
+@in_loop
+async def test_a_redirect_is_a_failure_and_is_not_followed(tmp_path):
+    with Receiver() as other, Receiver(lambda event: 307, location=other.url) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings()) as service:
+            await service.alarm("seizure")
+            await until(lambda: service.pager.status().error)
+            assert "307" in service.pager.status().error
+    assert not other.tries
+
+
+@in_loop
+async def test_a_receivers_certificate_is_checked(tmp_path):
+    certificate, key = make_certificate(tmp_path)
+    with Receiver(tls=tls_context(AccessSettings(tls_cert=certificate, tls_key=key))) as receiver:
+        webhooks = {"wary": receiver.settings(), "told": receiver.settings(ca_file=certificate)}
+        async with delivering(tmp_path, **webhooks) as service:
+            await service.alarm("seizure")
+            await until(lambda: service.wary.status().error and service.told.status().delivered_at)
+            assert "not trusted" in service.wary.status().error
+    assert len(receiver.taken) == 1
+
+
+@pytest.mark.parametrize(
+    "bad", [{"secret": "private"}, {"secret": "private!" * 9}, {"url": "ftp://private"}, {"x": 1}]
+)
+def test_a_bad_setting_is_named_and_not_quoted(bad):
+    webhook = {"url": "http://127.0.0.1/private", "secret": SECRET, **bad}
+    with pytest.raises(SettingsError, match=f"webhooks.pager.{min(bad)}") as error:
+        load_settings(webhooks={"pager": webhook})
+    assert "private" not in str(error.value)
