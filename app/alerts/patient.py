@@ -80,8 +80,8 @@ class PatientAlerts:
         if alert is None or alert.end_reason == "clinician":
             return
         details = details_of(event.episode) if event.episode else {}
-        if details and details["belief"] < (alert.belief or 0):
-            details = {}  # After a restart, what was seen before it may be the stronger.
+        if alert.ended_at or details.get("belief", 0) < (alert.belief or 0):
+            details = {}  # After a restart, what was seen before it may be more.
         changed = states.amend(alert, **details)
         if event.end_s is not None:
             changed = states.end(

@@ -214,8 +214,9 @@ class Events:
         """Whether an episode that is open, though its alarm has ended, must now be cut off."""
         if event.stop_s is None or decision.time_s < event.stop_s - UNSEEN_S:
             return False
-        limit_s = CALM_NEEDED_S if event.dismissed_s is None else self._dismissed_for_s
-        too_long = decision.time_s >= event.stop_s + limit_s
+        if event.dismissed_s is None:  # Its signal is being analysed again.
+            return decision.time_s > event.stop_s + CALM_NEEDED_S
+        too_long = decision.time_s >= event.dismissed_s + self._dismissed_for_s
         return too_long or decision.seen_to_stop or decision.unseen_s > UNSEEN_S
 
     def _hand_over(self, event: Event, tracker: EpisodeTracker, offset_s: float) -> None:

@@ -25,6 +25,8 @@ QUEUE_BYTES = 8 * 2**20
 REST_S = 0.06
 """After a round the thread rests, so that beds gather for the next. A bed that follows another
 finds the code in the processor's caches, and costs far less than one that is woken alone."""
+_DELIVER_EVERY_S = 0.05
+"""Results wait for the end of a round, but no longer than this. Events never wait."""
 _LAG_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
 Receiver = Callable[[list[Result]], None]
@@ -72,9 +74,11 @@ class AnalysisWorker:
         except Exception:  # The beds will show the same fault, and an alarm with it.
             _log.exception("the analysis could not warm up")
         self._post(self.ready.set)
+        delivered_at = 0.0
         while (bed := self.turns.get()) is not None:
-            urgent = bed.take_turn(self._results.append)
-            if urgent or self.turns.empty():
+            urgent, now = bed.take_turn(self._results.append), self.clock.monotonic()
+            if urgent or self.turns.empty() or now - delivered_at > _DELIVER_EVERY_S:
+                delivered_at = now
                 self._post(self.deliver)
             if self.turns.empty():
                 self.awaited.wait(REST_S)

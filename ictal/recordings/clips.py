@@ -28,7 +28,9 @@ class Clip:
     """It will not grow any more."""
 
     def to_edf(self, started_at: datetime | None, *more: Annotation) -> bytes:
-        length_s = None if self.end_s is None else self.end_s - self.onset_s
+        held_s = max(len(trace.samples) / trace.rate_hz for trace in self.traces)
+        end_s = held_s if self.whole and self.end_s is None else self.end_s
+        length_s = None if end_s is None else min(end_s, held_s) - self.onset_s
         marks = [Annotation(self.onset_s, length_s, "seizure"), *more]
         return write_clip(traces=self.traces, started_at=started_at, annotations=marks)
 
@@ -100,7 +102,9 @@ def _so_far(key: str, clip: _OpenClip, *, whole: bool) -> Clip:
     for labels, track in clip.tracks.items():
         if len(track.pieces) > 1:
             track.pieces = [np.concatenate(track.pieces, axis=1)]
-        rows = zip(labels, track.pieces[0], strict=True)
+        # A clip ends with its signal, and not with the gap that follows.
+        known = np.flatnonzero(np.isfinite(track.pieces[0]).any(axis=0))
+        rows = zip(labels, track.pieces[0][:, : known[-1] + 1 if len(known) else 1], strict=True)
         traces += (Trace(label, track.rate_hz, row) for label, row in rows)
     end_s = None if clip.end_s is None else clip.end_s - clip.start_s
     onset_s = max(0.0, clip.onset_s - clip.start_s)

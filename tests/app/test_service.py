@@ -84,7 +84,7 @@ def test_an_analysis_that_falls_behind_is_an_alarm_and_drops_nothing(tmp_path, m
     def hanging(analysis, command, lag_s):
         results = run(analysis, command, lag_s)
         times.extend(one.time_s for one in results if isinstance(one, Status))
-        if len(times) > 1:
+        if len(times) > 2:
             release.wait(60)
         return results
 
@@ -92,7 +92,9 @@ def test_an_analysis_that_falls_behind_is_an_alarm_and_drops_nothing(tmp_path, m
 
     async def check(parts):
         feed = await connect(parts, "slow")
-        sending = asyncio.create_task(send(feed, 0, 38))
+        await send(feed, 0, 2)
+        await feed.flush()
+        sending = asyncio.create_task(send(feed, 2, 38))
         try:
             await shown(parts, ("slow", "analysis_fault"))
             assert view_of(parts.ward.bed("slow")).state == "degraded"

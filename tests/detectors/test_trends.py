@@ -31,7 +31,7 @@ def rows_of(simulation, pieces):
     samples, rows = simulation.samples(pieces[-1][1]), {}
     for second in (second for start, end in pieces for second in range(start, end)):
         for decision in pipeline.push("in", second, samples[second * RATE_HZ :][:RATE_HZ]):
-            if row := meter.step(pipeline, decision):
+            if row := meter.step(pipeline.sources.eeg, decision):
                 rows[round(decision.time_s)] = row
     return rows
 
@@ -89,10 +89,10 @@ def test_a_right_temporal_seizure_shows_on_the_right_with_its_heart_rate():
     seizure = Seizure(30, 30, focus="T8")
     rows = rows_of(Simulation(rate_hz=RATE_HZ, seizures=(seizure,), artefacts=False), [(0, 61)])
     calm, seized = rows[30], rows[45]
-    assert abs(calm.asymmetry) < 0.25 < 0.6 < seized.asymmetry
+    assert abs(calm.values["asymmetry"]) < 0.25 < 0.6 < seized.values["asymmetry"]
     assert seized.sides["right"].upper_uv > 1.5 * calm.sides["right"].upper_uv
-    assert rows[60].heart_rate_bpm > calm.heart_rate_bpm + 30
-    assert calm.monitored_s == ROW_S
+    assert rows[60].values["heart_rate_bpm"] > calm.values["heart_rate_bpm"] + 30
+    assert calm.values["monitored_s"] == ROW_S
 
 
 def test_no_row_spans_a_gap():
@@ -102,10 +102,10 @@ def test_no_row_spans_a_gap():
 def test_leads_that_are_off_give_no_trend_rather_than_a_low_one():
     off = LeadOff(tuple(ELECTRODES), 15, 100)
     row = rows_of(Simulation(rate_hz=RATE_HZ, leads_off=(off,)), [(0, 46)])[45]
-    assert (row.sides, row.asymmetry, row.monitored_s) == ({}, None, 0)
+    assert (row.sides, row.values.get("asymmetry"), row.values["monitored_s"]) == ({}, None, 0)
 
 
 def test_a_bed_with_only_ecg_has_its_heart_rate():
     row = rows_of(Simulation(rate_hz=RATE_HZ, eeg=False), [(0, 31)])[30]
-    assert 55 < row.heart_rate_bpm < 85
-    assert (row.sides, row.monitored_s) == ({}, 0)
+    assert 55 < row.values["heart_rate_bpm"] < 85
+    assert (row.sides, row.values["monitored_s"]) == ({}, 0)

@@ -42,6 +42,7 @@ class Server:
         self.ws_url = f"ws://127.0.0.1:{self.port}"
         self.log_path = self.data_dir.with_name(f"{self.data_dir.name}-{self.port}.log")
         self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+        self.command = [ICTAL]
         self.process = None
         self.nodes = [self]
         """All of its cluster."""
@@ -53,7 +54,7 @@ class Server:
         }
 
     def start(self):
-        command = [ICTAL, "serve", "--port", str(self.port), "--data-dir", self.data_dir]
+        command = [*self.command, "serve", "--port", str(self.port), "--data-dir", self.data_dir]
         self.log_path.parent.mkdir(parents=True, exist_ok=True)
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(

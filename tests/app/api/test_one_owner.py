@@ -13,7 +13,7 @@ from tests.support.streaming import RATE_HZ, Device, seconds, simulated
 START = 1.7e9
 SIGNAL = simulated(150, 45)
 """A seizure from 40 s to 85 s."""
-PROLONGED_S = 55
+PROLONGED_S = 72
 
 
 @pytest.fixture(scope="module")
@@ -102,9 +102,9 @@ def test_a_restart_or_a_takeover_neither_loses_nor_repeats_nor_stretches_a_seizu
 
 def test_an_escalation_that_the_signal_disproves_is_withdrawn(server):
     with device_at(server, "outage") as device:
-        device.send(seconds(SIGNAL, 0, 84)).flush()
+        device.send(seconds(SIGNAL, 0, 100)).flush()
         wait_for(lambda: server.alerts(bed="outage", kind="prolonged_seizure"), 60)
-        device.send(seconds(SIGNAL, 84)).flush()
+        device.send(seconds(SIGNAL, 100)).flush()
     [escalation] = server.alerts(bed="outage", kind="prolonged_seizure")
     assert (escalation["state"], escalation["end_reason"]) == ("closed", "withdrawn")
     assert server.get(f"/v1/alerts/{escalation['id']}/fhir")["status"] == "entered-in-error"

@@ -34,8 +34,7 @@ def test_analysis_goes_on_after_one_chunk_whose_index_and_time_are_an_hour_ahead
     send_second(ward, feed, 25, SEIZING, ahead_s=3600)
     ward.play(feed, seconds(SEIZING, 26), 26, fast=fast)
     [alert] = ward.alerts("seizure")
-    print(alert)
-    assert alert.onset.timestamp() - T0 == pytest.approx(42, abs=5)
+    assert 40 < alert.detected_at.timestamp() - T0 < 50
     assert (alert.end_reason, ward.view.latest.time.timestamp() - T0) == ("resolved", 150)
 
 

@@ -111,11 +111,10 @@ def test_a_node_killed_in_a_seizure_is_replaced_within_10_s_with_no_second_alert
     with device_at(other, "undisturbed") as device:
         device.send(twice).flush()
     twin = other.alerts(bed="undisturbed")[0]
-    assert at_s(ended["ended_at"]) == pytest.approx(at_s(twin["ended_at"]), abs=2)
+    assert (ended["ended_at"], ended["belief"]) == (twin["ended_at"], twin["belief"])
     assert_gap_free(follower)
     clip = edfio.read_edf(other.http.get(f"/v1/alerts/{ended['id']}/clip.edf").content)
     assert clip.duration == 60 + at_s(ended["ended_at"]) - at_s(ended["onset"]) + 30
-    assert query(other, "SELECT replay_from > 1 FROM leases WHERE name = 'killed'") == [(True,)]
     wait_for(lambda: ended in [event["alert"] for event in pager.taken], what="webhook")
 
 

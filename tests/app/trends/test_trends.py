@@ -6,26 +6,30 @@ from functools import partial
 import numpy as np
 import pytest
 
+from app.analysis.results import Trend
 from app.store.database import Database
 from app.trends import rows
 from app.trends.chart import MAX_COLUMNS, chart, columns_for
 from app.trends.writer import RETENTION, TrendWriter
-from detectors.conditioning.layout import Channel, understand
-from detectors.models.model import load_model
-from detectors.pipeline import Pipeline
 from detectors.trends import FREQUENCIES_HZ, Hemisphere, TrendRow
+from ictal.scoring.burden import seizure_spans
 from tests.support.access import unwritable
 from tests.support.server import wait_for
-from tests.support.streaming import LABELS, RATE_HZ, Device, seconds, simulated
+from tests.support.streaming import Device, simulated
 
 
 def packed(lower_uv, upper_uv, power, **more):
     side = Hemisphere(lower_uv, upper_uv, np.full(len(FREQUENCIES_HZ), power))
-    return rows.pack(TrendRow(15, sides={"left": side}, **more))
+    return rows.pack(TrendRow({"monitored_s": 15, **more}, {"left": side}))
+
+
+def held(bodies, format=rows.FORMAT):
+    return [rows.Stored("a", end_s, None, body, format) for end_s, body in bodies.items()]
 
 
 def stored(database):
-    return database.read_now(partial(rows.find_bodies, admission_id="a", start_s=0, end_s=10**6))
+    read = partial(rows.find_rows, admission_id="a", start_s=0, end_s=10**6)
+    return [row.end_s for row in database.read_now(read)]
 
 
 @pytest.fixture
@@ -36,7 +40,8 @@ def database(tmp_path):
 
 def test_the_first_format_is_still_read():
     values = [15, 72, -0.5, 4, 30, *[10] * 60, *[np.nan] * 124]
-    trends = chart({15: np.array(values, "<f2").tobytes()}, [], start_s=0, step_s=15, count=1)
+    stored = held({15: np.array(values, "<f2").tobytes()}, format=1)
+    trends = chart(stored, [], start_s=0, step_s=15, count=1)
     assert (trends.heart_rate_bpm, trends.asymmetry, list(trends.sides)) == ([72], [-0.5], ["left"])
     assert trends.sides["left"].model_dump() == {
         "aeeg_lower_uv": [4],
@@ -51,7 +56,7 @@ def test_a_wide_column_keeps_a_short_event_and_an_empty_one_is_unknown():
         30: packed(40, 200, 199),
         135: packed(5, 9, 1),
     }
-    trends = chart(bodies, [], start_s=0, step_s=60, count=3)
+    trends = chart(held(bodies), [], start_s=0, step_s=60, count=3)
     left = trends.sides["left"]
     assert (left.aeeg_lower_uv, left.aeeg_upper_uv) == ([5, None, 5], [200, None, 9])
     assert [column and column[0] for column in left.power_db] == [20, None, 0]
@@ -60,13 +65,14 @@ def test_a_wide_column_keeps_a_short_event_and_an_empty_one_is_unknown():
 
 
 def test_an_absurd_scale_is_stored_as_a_number():
-    trends = chart({15: packed(0, 1e9, 0)}, [], start_s=0, step_s=15, count=1)
+    trends = chart(held({15: packed(0, 1e9, 0)}), [], start_s=0, step_s=15, count=1)
     assert trends.sides["left"].aeeg_upper_uv == [65504]
 
 
 def test_overlapping_seizures_count_once():
     seizures_s = [(30, 90), (-50, 6), (45, 75), (170, 999)]
-    trends = chart({}, seizures_s, start_s=0, step_s=60, count=3)
+    spans = seizure_spans((*one, "eeg", False) for one in seizures_s)
+    trends = chart([], spans, start_s=0, step_s=60, count=3)
     assert trends.seizure_share == [0.6, 0.5, 0.167]
 
 
@@ -79,17 +85,15 @@ def test_columns_cover_the_span_up_to_now(span_s):
 
 
 def test_rows_wait_for_a_failing_database(database, tmp_path):
-    keeper, pipeline = TrendWriter(database), Pipeline(load_model())
-    pipeline.open("eeg", understand([Channel(label, "uV") for label in LABELS], RATE_HZ))
-    for second in range(31):
-        for decision in pipeline.push("eeg", second, seconds(simulated(31), second, second + 1)):
-            keeper.observe("bed", "a", pipeline, decision, 1000 + decision.time_s)
+    writer = TrendWriter(database)
+    for end_s in (1015, 1030):
+        writer.add("a", Trend(end_s, TrendRow({"monitored_s": 15})), datetime.now(UTC))
     with unwritable(tmp_path):
-        asyncio.run(keeper.save())
-    assert [row.end_s for row in keeper.unsaved("a")] == [1015, 1030]
-    assert not keeper.unsaved("another")
-    asyncio.run(keeper.save())
-    assert (list(stored(database)), keeper.unsaved("a")) == ([1015, 1030], [])
+        asyncio.run(writer.save())
+    assert [row.end_s for row in writer.unsaved("a")] == [1015, 1030]
+    assert not writer.unsaved("another")
+    asyncio.run(writer.save())
+    assert (list(stored(database)), writer.unsaved("a")) == ([1015, 1030], [])
 
 
 def test_only_rows_past_the_retention_are_deleted_however_many(database):

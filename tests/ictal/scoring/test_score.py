@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-from dataclasses import replace
 
 import edfio
 import matplotlib.image
@@ -138,12 +137,14 @@ def test_a_clip_is_saved_before_a_gap_empties_the_buffers(tmp_path, x):
 
 
 def test_suppression_and_analyzer_errors_become_warnings():
-    tally, calm = TimelineBuilder(), Mass(0, 0.9)
+    builder, calm = TimelineBuilder(), Mass(0, 0.9)
     for second in range(1, 31):
         eeg = EegState(second, "monitoring", calm, 1.0, suppressed=True)
-        eeg = replace(eeg, errors=("moments: overflow",)) if second == 9 else eeg
-        tally.add(Decision(second, calm, 0, eeg, EcgState(second, "absent"), False))
-    assert list(tally.warnings(30, has_eeg=True)) == [
+        errors = ("moments: overflow",) if second == 9 else ()
+        builder.add(
+            Decision(second, calm, 0, eeg, {"ecg": EcgState(second, "absent")}, errors=errors)
+        )
+    assert list(builder.warnings(30, has_eeg=True)) == [
         "the EEG is suppressed (of very low energy) for 30 s",
         "an analyzer failed for 1 s: moments: overflow",
     ]
