@@ -93,7 +93,7 @@ class SingleProcess:
             )
             for name, webhook in self._settings.webhooks.items()
         ]
-        pasts = self._database.read_now(load_beds)
+        pasts = [one.with_unsaved(self.log.unsaved()) for one in self._database.read_now(load_beds)]
         self.block_store.keep_only({past.admission.id for past in pasts if past.admission})
         await ward.restore_all(pasts)
         for sender in webhook_senders:

@@ -15,3 +15,7 @@ class ConflictError(WardError):
 
 class FullError(WardError):
     """A limit is reached."""
+
+
+class DamagedError(WardError):
+    """What was stored is no longer whole."""

@@ -5,7 +5,6 @@ import gc
 import logging
 import signal
 import socket
-import ssl
 import sys
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
@@ -13,12 +12,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import uvicorn
-from fastapi import FastAPI
-
 from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.token_cache import TokenCache
 from app.alerts.actions import AlertActions
+from app.alerts.technical import Condition
 from app.alerts.writer import AlertWriter
 from app.analysis.warmup import warm_up
 from app.analysis.worker import AnalysisWorker
@@ -32,6 +29,7 @@ from app.deployment import Deployment, SingleProcess
 from app.errors import WardError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError
+from app.serving import Server, loop_factory
 from app.settings import Settings
 from app.store.clips import ClipArchive
 from app.store.database import Database, StoreError
@@ -41,8 +39,6 @@ from detectors.models.model import ModelError, load_model
 
 _log = logging.getLogger(__name__)
 
-_GRACE_S = 5
-"""How long a shutdown waits for requests in progress."""
 _YOUNG_OBJECTS = 50_000
 """Above what a second of a large ward makes and frees. At Python's own threshold, that churn
 starts a full collection every few seconds, and each stalls 300 beds for a quarter of a second."""
@@ -82,7 +78,7 @@ async def running(
             parts, deployment = await _assemble(settings, stack, tasks)
             app = await deployment.open(parts, lsl or {})
             app.state.scorer = await _start_scorer(parts, stack)
-            server = _Server(_configure(app, settings, tls))
+            server = Server(app, tls, settings.max_message_mb)
             serving = tasks.start(server.serve([listener]))
             stack.push_async_callback(_stop_serving, server, serving, deployment)
             await tasks.watch(deployment.ready())
@@ -117,9 +113,7 @@ def run(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
     _allow_many_sockets()
     gc.set_threshold(_YOUNG_OBJECTS)
-    with asyncio.Runner(
-        loop_factory=uvicorn.Config("", log_config=None).get_loop_factory()
-    ) as runner:
+    with asyncio.Runner(loop_factory=loop_factory()) as runner:
         runner.run(until_signalled())
 
 
@@ -146,7 +140,7 @@ async def _assemble(
     tasks.start(write_queue.run())
     tasks.start(log.run())
     stack.push_async_callback(write_queue.settled)
-    clips = ClipArchive(deployment.clip_store, settings.clip_retention_days)
+    clips = ClipArchive(deployment.clip_store, settings.clip_retention_days, settings.time_zone)
     stack.push_async_callback(clips.close)
     tasks.start(clips.run())
     stack.push_async_callback(trends.save)
@@ -160,6 +154,7 @@ async def _assemble(
         Context(settings, analysis, clock, worker, alerts, write_queue, clips, trends, archive)
     )
     stack.push_async_callback(ward.stop)
+    ward.service_checks.append(partial(_damage_of, database))
     beds, overview, lsl, webhook_senders = await deployment.start_beds(ward, stack, tasks.start)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
@@ -181,6 +176,12 @@ async def _assemble(
         overview,
     )
     return parts, deployment
+
+
+def _damage_of(database: Database) -> list[Condition]:
+    rows = ", ".join(list(database.damaged))
+    message = f"Stored records are damaged, and are shown as far as they are known: {rows:.500}"
+    return [Condition("storage_fault", message, "low", subject="damage")] if rows else []
 
 
 async def _start_scorer(parts: Parts, stack: AsyncExitStack) -> Scorer:
@@ -207,30 +208,8 @@ def _listen(settings: Settings) -> Iterator[socket.socket]:
         yield listener
 
 
-def _configure(app: FastAPI, settings: Settings, tls: ssl.SSLContext | None) -> uvicorn.Config:
-    return uvicorn.Config(
-        app,
-        lifespan="off",
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        ssl_context_factory=(lambda *_: tls) if tls else None,
-        ws_per_message_deflate=False,  # It would double the cost of a bed's input.
-        ws_max_size=round(settings.max_message_mb * 2**20),
-        ws_ping_timeout=None,  # A fast sender's answer queues behind its own samples.
-        timeout_graceful_shutdown=_GRACE_S,
-    )
-
-
-class _Server(uvicorn.Server):
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        """Signals are for whoever runs the service."""
-        yield
-
-
 async def _stop_serving(
-    server: _Server, serving: asyncio.Task[None], deployment: Deployment
+    server: Server, serving: asyncio.Task[None], deployment: Deployment
 ) -> None:
     deployment.turn_away()
     server.should_exit = True

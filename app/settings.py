@@ -1,5 +1,6 @@
 """The service's settings. Flags win over `ICTAL_*` variables, and those over a TOML file."""
 
+import re
 import tomllib
 from importlib.util import find_spec
 from pathlib import Path
@@ -63,8 +64,8 @@ class ClusterSettings(BaseModel, frozen=True):
 
     @property
     def nats_servers(self) -> list[str]:
-        urls = self.nats_url.get_secret_value().split(",") if self.nats_url else []
-        return [url.strip() for url in urls]
+        text = self.nats_url.get_secret_value() if self.nats_url else ""
+        return [url.strip() for url in re.split(r",(?![^,@]*@)|,(?=\s*\w+://)", text) if text]
 
 
 class Settings(  # type: ignore[misc]

@@ -9,7 +9,8 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +55,8 @@ class Engines:
     def __init__(self, folder: Path) -> None:
         self.nats_port, self.postgres_port = _free_port(), _free_port()
         self.nats_store = folder / "nats"
-        nats = [_find("nats-server"), "-js", "-sd", self.nats_store, "-a", "127.0.0.1"]
-        nats += ["-p", self.nats_port, "--user", "ictal", "--pass", PASSWORD]
-        self.nats = Engine(nats, folder / "nats.log", self._nats_listens)
+        nats = _nats_command(self.nats_store, self.nats_port, PASSWORD)
+        self.nats = Engine(nats, folder / "nats.log", partial(_listens, self.nats_port))
         self.postgres = self._make_postgres(folder)
 
     def new_cluster(self) -> dict[str, str]:
@@ -88,9 +88,43 @@ class Engines:
             return False
         return True
 
-    def _nats_listens(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.nats_port)) == 0
+
+@contextmanager
+def running_nats(
+    folder: Path, count: int, password: str | None = None
+) -> Iterator[list[tuple[Engine, int]]]:
+    """Servers that are one JetStream cluster, each with its port."""
+    ports, route_ports = ([_free_port() for _ in range(count)] for _ in range(2))
+    routes = [f"nats://127.0.0.1:{port}" for port in route_ports]
+    with ExitStack() as stack:
+        servers = []
+        for port, route in zip(ports, routes, strict=True):
+            command = _nats_command(folder / f"nats-{port}", port, password)
+            if count > 1:
+                command += ["--name", f"nats-{port}", "--cluster_name", "ictal"]
+                command += ["--cluster", route, "--routes", ",".join(routes)]
+            server = Engine(command, folder / f"nats-{port}.log", partial(_listens, port))
+            stack.callback(server.stop, signal.SIGKILL)
+            server.start()
+            servers.append((server, port))
+        deadline = time.monotonic() + _START_S
+        while count > 1 and not any(
+            "new metadata leader" in one.read_text() for one in folder.glob("nats-*.log")
+        ):
+            if time.monotonic() > deadline:
+                raise RuntimeError("the NATS servers chose no leader")
+            time.sleep(0.1)
+        yield servers
+
+
+def _nats_command(store: Path, port: int, password: str | None) -> list[Any]:
+    login = ["--user", "ictal", "--pass", password] if password else []
+    return [_find("nats-server"), "-js", "-sd", store, "-a", "127.0.0.1", "-p", port, *login]
+
+
+def _listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @contextmanager

@@ -89,8 +89,8 @@ class Alert(_Message):
     detected_at: datetime | None = None
     ended_at: datetime | None = None
     end_reason: str | None = None
-    """`resolved`, `signal_ended`, `clinician`, `superseded`, or `withdrawn` for an escalation
-    whose seizure turned out to be shorter or was rejected."""
+    """`resolved`, `signal_ended`, `clinician`, `superseded`, `damaged` for a record that cannot
+    be read, or `withdrawn` for an escalation whose seizure was shorter or was rejected."""
     raised_at: datetime
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
@@ -136,6 +136,8 @@ class AlertEvent(_Message):
     seq: int | None
     """Null if it could not be stored yet. It comes again with a number."""
     alert: Alert
+    page: bool = False
+    """Call someone now: the alarm has begun to sound, sounds again, or has escalated."""
 
 
 class Snapshot(_Message):

@@ -16,6 +16,8 @@ WINDOW_S = 3600
 """Events are kept for as long as they count towards the burden."""
 UNSEEN_S = 20
 """After a longer break in the signal, activity may be another seizure than the dismissed one."""
+LULL_S = 3
+"""So may activity after this much calm. The belief takes up to 20 s to fall after a seizure."""
 _EARLY_S = 10
 """Signal that is analysed again may be judged this much sooner than it first was."""
 _TIMES = ("onset_s", "detected_s", "end_s", "dismissed_s")
@@ -91,6 +93,8 @@ class Events:
         self._stopped: set[str] = set()
         """Those that were cut short by their sender, which may be back with the next chunk."""
         self._forgotten: set[str] = set()
+        self._calm_s, self._calm_at_s = 0, 0.0
+        """The length and the last second of the lull in a dismissed seizure."""
 
     def take_changed(self) -> list[Event]:
         changed, self._changed = self._changed, {}
@@ -118,7 +122,7 @@ class Events:
         """The first second has come. An event's own times hold, unless the clock is another."""
         for event in list(self.all.values()):
             shift_s = event.onset - offset_s - event.onset_s
-            shift_s = shift_s if shift_s < now_s + WINDOW_S else now_s
+            shift_s = shift_s if event.onset_s + shift_s < now_s + WINDOW_S else now_s
             times_s = {name: getattr(event, name) for name in _TIMES}
             moved = {
                 name: time_s + shift_s for name, time_s in times_s.items() if time_s is not None
@@ -144,7 +148,11 @@ class Events:
     def step(self, decision: Decision, offset_s: float, tracker: EpisodeTracker) -> None:
         self.take((*decision.episodes, *decision.findings), offset_s)
         for (kind, _), event_id in list(self._open.items()):
-            if kind == "seizure" and self._could_hide_another(self.all[event_id], decision):
+            if kind != "seizure":
+                continue
+            if (stopped_s := self._lull_before(self.all[event_id], decision)) is not None:
+                self._end(event_id, stopped_s, "resolved")
+            if stopped_s is not None or self._could_hide_another(self.all[event_id], decision):
                 self.take(tracker.finish(), offset_s)
         for event_id, seen_s in list(self._seen_s.items()):
             if decision.time_s >= seen_s:
@@ -181,12 +189,15 @@ class Events:
     def _begin(self, episode: Episode, offset_s: float) -> str:
         seizures = (one for one in reversed(self.all.values()) if one.kind == "seizure")
         before = (one.id for one in seizures if one.episode and episode.continues)
+        dismissed = (one for one in self.all.values() if one.dismissed_s is not None)
+        ends_s = (one.end_s for one in dismissed if one.end_s and one.end_s < episode.detected_s)
+        onset_s = max([episode.onset_s, *ends_s])
         event = Event(
             str(uuid.uuid4()),
             episode.kind,
             episode.source,
-            episode.onset_s + offset_s,
-            episode.onset_s,
+            onset_s + offset_s,
+            onset_s,
             episode.detected_s,
             follows=next(before, None),
         )
@@ -208,6 +219,19 @@ class Events:
             elif event.id in self._stopped and at_s - (event.end_s or 0) <= CALM_NEEDED_S:
                 self._stopped.remove(event.id)
                 return self._update(event.id, end_s=None, end_reason=None).id
+        return None
+
+    def _lull_before(self, event: Event, decision: Decision) -> float | None:
+        """When a dismissed seizure stopped, if activity has just returned after a lull."""
+        if event.dismissed_s is None or decision.time_s < event.dismissed_s:
+            self._calm_s = 0
+        elif decision.calm:
+            self._calm_s, self._calm_at_s = self._calm_s + 1, decision.time_s
+        elif self._calm_s < LULL_S:
+            self._calm_s = 0
+        elif decision.eeg.mass.belief > 1 / 2:
+            stopped_s, self._calm_s = self._calm_at_s - self._calm_s, 0
+            return stopped_s
         return None
 
     def _could_hide_another(self, event: Event, decision: Decision) -> bool:

@@ -1,18 +1,20 @@
 """Alerts: listing, acknowledging, reviewing, and the audit trail of all that."""
 
-import asyncio
+from collections.abc import AsyncIterator
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from itertools import islice
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
+from fastapi.responses import StreamingResponse
 from pydantic import AwareDatetime, BaseModel
 
 from app.alerts.kinds import KINDS
 from app.alerts.similar import Similar, find_similar
 from app.api.context import Actor, Body, Name, Note, Service
-from app.store.alerts import AlertQuery, order
+from app.store.alerts import AlertQuery, StoredAlert, order
 from app.store.audit import AuditEntry, find_entries
 from ictal.messages import Alert, AlertKind, AlertKinds, AlertPage, Review
 from ictal.recordings import spreadsheet
@@ -21,13 +23,13 @@ router = APIRouter(prefix="/v1", tags=["alerts"])
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 _EPOCH, _MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
-_CSV_PAGE = 200
 _COLUMNS = (
     "id", "bed", "admission_id", "kind", "priority", "state", "message", "onset", "detected_at",
     "ended_at", "end_reason", "raised_at", "acknowledged_at", "acknowledged_by", "escalation",
     "source", "belief", "plausibility", "simulated",
 )  # fmt: skip
 _REVIEW_COLUMNS = ("verdict", "seizure_type", "note", "by", "at")
+_HEADER = (*_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS))
 
 
 class Acknowledgement(Body, extra="ignore"):
@@ -101,13 +103,15 @@ async def list_alerts(
 @router.get("/alerts.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def export_alerts(service: Service, query: Filters) -> Response:
     """The whole list, safe to open in a spreadsheet."""
-    rows: list[list[spreadsheet.Cell]] = []
-    while page := await service.log.find(query, _CSV_PAGE):
-        rows += map(_row, page)
-        query = replace(query, before=order(page[-1]))
-    header = (*_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS))
-    table = await asyncio.to_thread(spreadsheet.write_csv, header, rows)
-    return _download(table, spreadsheet.MEDIA_TYPE, "alerts.csv")
+    pages = service.log.export(query)
+    first: list[StoredAlert] = await anext(pages, [])  # So that a failure gets its status.
+
+    async def table() -> AsyncIterator[str]:
+        yield "".join(spreadsheet.csv_lines(_HEADER, map(_row, first)))
+        async for page in pages:
+            yield "".join(islice(spreadsheet.csv_lines(_HEADER, map(_row, page)), 1, None))
+
+    return StreamingResponse(table(), 200, _attachment("alerts.csv"), spreadsheet.MEDIA_TYPE)
 
 
 @router.get("/alerts/{id}")
@@ -160,7 +164,8 @@ async def mark_seizure(
 )
 async def get_clip(service: Service, id: str) -> Response:
     """EDF+, from 60 s before the seizure to 30 s after it, or as far as there is signal yet."""
-    return _download(await service.actions.clip(id), "application/octet-stream", f"{id}.edf")
+    clip = await service.actions.clip(id)
+    return Response(clip, 200, _attachment(f"{id}.edf"), "application/octet-stream")
 
 
 @router.get("/alerts/{id}/similar")
@@ -192,6 +197,5 @@ def _row(alert: Alert) -> list[spreadsheet.Cell]:
     return [*(getattr(alert, name) for name in _COLUMNS), ", ".join(alert.channels), *reviewed]
 
 
-def _download(content: bytes, media_type: str, name: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(content, media_type=media_type, headers=headers)
+def _attachment(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}

@@ -1,7 +1,7 @@
 """Liveness, readiness and Prometheus metrics."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector
@@ -9,9 +9,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.exposition import generate_latest
 from prometheus_client.registry import Collector
 
+from app.alerts.kinds import KINDS
 from app.api.context import Parts, Service
 from app.beds.bed import Bed
-from app.beds.views import state_of
+from app.beds.views import STATES, state_of
 
 router = APIRouter(tags=["operation"])
 
@@ -70,11 +71,18 @@ class _Figures(Collector):
             counts: dict[str, float] = {bed.name: read(bed) for bed in ward.beds.values()}
             yield _by(counter, name, meaning, "bed", counts)
         states = Counter(map(state_of, ward.beds.values()))
-        yield _by(gauge, "beds", "Beds in each state", "state", dict(states))
-        yield _by(counter, "alerts", "Alerts raised", "kind", dict(ward.alerts.raised))
+        yield _by(
+            gauge, "beds", "Beds in each state", "state", dict.fromkeys(STATES, 0) | dict(states)
+        )
+        # A series that appeared only at 1 would show a rule no increase for the first seizure.
+        none: dict[str, float] = dict.fromkeys(KINDS, 0)
+        yield _by(counter, "alerts", "Alerts raised", "kind", none | dict(ward.alerts.raised))
         still_open = Counter(alert.kind for alert in log.open.told())
-        yield _by(gauge, "open_alerts", "Alerts that are not closed", "kind", dict(still_open))
-        yield _by(gauge, "sockets", "Open WebSockets", "kind", dict(self._sockets))
+        yield _by(
+            gauge, "open_alerts", "Alerts that are not closed", "kind", none | dict(still_open)
+        )
+        sockets: dict[str, float] = {kind: self._sockets[kind] for kind in ("senders", "viewers")}
+        yield _by(gauge, "sockets", "Open WebSockets", "kind", sockets)
         yield gauge("ictal_unsaved_changes", "Changes that wait for the database", len(write_queue))
         yield gauge("ictal_event_seq", "The newest sequence number of the event log", log.seq)
 
@@ -84,7 +92,7 @@ def _by(
     name: str,
     meaning: str,
     label: str,
-    values: dict[str, float],
+    values: Mapping[str, float],
 ) -> Metric:
     metric = family(f"ictal_{name}", meaning, labels=[label])
     for key, value in values.items():

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.status import WS_1008_POLICY_VIOLATION
 
-from app.errors import ConflictError, FullError, NotFoundError, WardError
+from app.errors import ConflictError, DamagedError, FullError, NotFoundError, WardError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError
 from app.store.database import StoreError
@@ -28,6 +28,7 @@ _STATUSES: dict[type[Exception], int] = {
     NotFoundError: 404,
     ConflictError: 409,
     FullError: 409,
+    DamagedError: 500,
     IngestError: 409,
     LslError: 503,
 }

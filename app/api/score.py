@@ -87,7 +87,8 @@ async def score(request: Request, format: _FormatQuery = "json") -> Response:
             raise HTTPException(503, "scoring was interrupted; send the recording again")
         report = scoring.result()
         if not report.verdict:
-            raise HTTPException(422 if report.refusal else 500, report.refusal or report.fault)
+            status = 422 if report.refusal else 503 if report.disk_full else 500
+            raise HTTPException(status, report.refusal or report.fault)
         return await _result(folder, format, report.verdict)
 
 

@@ -13,6 +13,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.requests import ClientDisconnect
 
+from app.uploads.orders import DISK_FULL
 from app.uploads.settings import ScoringSettings
 from detectors.conditioning.overrides import Override
 from ictal.scoring.score import ScoreOptions
@@ -128,7 +129,7 @@ async def receive(request: Request, path: Path, settings: ScoringSettings) -> Up
         with await asyncio.to_thread(path.open, "wb") as file:
             form = _Form(options[b"boundary"], file) if is_form else None
             async for batch in _batches(request, settings):
-                await asyncio.to_thread(_check_disk, path, settings)
+                await asyncio.to_thread(_check_disk, path, len(batch), settings)
                 await asyncio.to_thread(form.write if form else file.write, batch)
     except FormParserError as error:
         raise HTTPException(400, f"the multipart body is malformed: {error}") from error
@@ -165,6 +166,6 @@ def _check_size(size: float, settings: ScoringSettings) -> None:
         )
 
 
-def _check_disk(path: Path, settings: ScoringSettings) -> None:
-    if shutil.disk_usage(path.parent).free < settings.min_free_mb * 1e6:
-        raise HTTPException(503, "the service's disk is nearly full; free some space")
+def _check_disk(path: Path, size: int, settings: ScoringSettings) -> None:
+    if shutil.disk_usage(path.parent).free - size < settings.min_free_mb * 1e6:
+        raise HTTPException(503, DISK_FULL)

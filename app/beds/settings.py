@@ -1,6 +1,7 @@
 """The ward's timers and limits."""
 
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
@@ -27,5 +28,7 @@ class WardSettings(BaseModel, frozen=True, allow_inf_nan=False, use_attribute_do
     clip_max_s: int = Field(600, ge=90, le=3600)
     """The start of a seizure says most, and a clip is gathered in memory."""
     clip_retention_days: float = Field(90.0, gt=0, le=36_500)
+    time_zone: ZoneInfo | None = None
+    """For the headers of clips, such as `America/Chicago`. Without it, the machine's."""
     max_beds: int = Field(1000, ge=1)
     max_streams_per_bed: int = Field(4, ge=1)

@@ -13,6 +13,9 @@ from ictal import messages
 from ictal.scoring.burden import total_s
 from ictal.scoring.evidence import rounded
 
+STATES = (
+    "monitoring", "warming_up", "degraded", "blind", "waiting", "stopped", "standby", "discharged",
+)  # fmt: skip
 CLOCKS_DISAGREE_S = 5.0
 """Beyond the delay of any chunk that is on time."""
 _JITTER_S = 2.0

@@ -12,7 +12,7 @@ import re
 import socket
 import uuid
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 
 from fastapi import FastAPI
@@ -40,7 +40,7 @@ from app.live.overview import WardOverview
 from app.settings import Settings
 from app.store.alerts import log_head
 from app.store.beds import load_beds
-from app.store.database import Database
+from app.store.database import Database, StoreError
 from app.store.unsaved_alerts import UnsavedAlertsFile
 from app.trends.writer import TrendWriter
 
@@ -70,6 +70,8 @@ class Node:
         """Raises StoreError."""
         await self._bus.connect(self._settings.nats_servers)
         stack.push_async_callback(self._bus.close)
+        with suppress(StoreError):  # It cannot be made later, while a server of NATS is away.
+            await self.block_store.prepare()
 
     async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
         settings, bus, held_leases = self._settings, self._bus, self._held_leases

@@ -6,9 +6,10 @@ memory, together with the alerts that the database has not taken.
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from contextlib import aclosing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import sqlalchemy as sa
@@ -32,6 +33,7 @@ class PendingMessage:
     """Its times are on the monotonic clock."""
 
     event: AlertEvent
+    added_at: float = field(default_factory=time.monotonic)
     due: float = 0.0
     refusals: int = 0
     failed_at: float | None = None
@@ -42,7 +44,7 @@ class PendingMessage:
 
 
 class Outbox:
-    """Lives on the event loop. A name that is new begins with the next event."""
+    """Lives on the event loop. A receiver that is new begins with the next event."""
 
     def __init__(
         self,
@@ -52,28 +54,32 @@ class Outbox:
         database: Database,
         write_queue: WriteQueue,
         log: EventLog,
+        arrived: asyncio.Event,
+        begins_as: str,
     ) -> None:
-        self.letters: dict[int | str, PendingMessage] = {}
+        """It sets `arrived` for each new message. A new name goes on where `begins_as` stands."""
+        self.pending: dict[int | str, PendingMessage] = {}
         """Oldest first: by sequence number, or by the id of an alert that is not saved."""
-        self.arrived = asyncio.Event()
+        self._arrived = arrived
         self._name = name
         self._wanted = wanted
         self._database = database
         self._write_queue = write_queue
         self._log = log
         self._stored = database.read_now(partial(_load, name=name))
-        self._read = log.seq if self._stored is None else self._stored
+        known = (self._stored, database.read_now(partial(_load, name=begins_as)), log.seq)
+        self._read = next(seq for seq in known if seq is not None)
         self._remember()
 
     @property
-    def waiting(self) -> int:
-        """At most: those that are still in the database may be of a kind that is not wanted."""
-        return len(self.letters) + max(0, self._log.seq - self._read)
+    def unread(self) -> int:
+        """Events that are still only in the database. They may be of a kind that is not wanted."""
+        return max(0, self._log.seq - self._read)
 
     def remove(self, event: AlertEvent) -> None:
         """It needs no further try. A newer revision that has taken its place stays."""
-        if self.letters[_key(event)].event is event:
-            del self.letters[_key(event)]
+        if self.pending[_key(event)].event is event:
+            del self.pending[_key(event)]
             self._remember()
 
     async def fill(self) -> None:
@@ -90,7 +96,7 @@ class Outbox:
 
     @property
     def _room(self) -> int:
-        return max(0, HELD_EVENTS - len(self.letters))
+        return max(0, HELD_EVENTS - len(self.pending))
 
     async def _catch_up(self) -> None:
         """A database that fails must not keep unsaved alarms waiting. The next beat tries again."""
@@ -109,11 +115,14 @@ class Outbox:
     def _add(self, event: AlertEvent) -> None:
         self._read = event.seq or self._read
         if self._wanted(event.alert):
-            self.letters.setdefault(_key(event), PendingMessage(event)).event = event
-            self.arrived.set()
+            message = self.pending.setdefault(_key(event), PendingMessage(event))
+            # A newer unsaved revision takes the place of an older one, and so also its page.
+            page = event.page or (message.event.page and event.alert.sounding)
+            message.event = event.model_copy(update={"page": page})
+            self._arrived.set()
 
     def _remember(self) -> None:
-        seq = min((key - 1 for key in self.letters if isinstance(key, int)), default=self._read)
+        seq = min((key - 1 for key in self.pending if isinstance(key, int)), default=self._read)
         if seq != self._stored:
             self._stored = seq
             save = partial(

@@ -4,9 +4,12 @@ import asyncio
 import base64
 import hashlib
 import hmac
+import math
 import ssl
 import time
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 
 import httpx
 
@@ -15,6 +18,7 @@ from ictal.messages import AlertEvent
 
 _BUSY = frozenset({408, 429, 502, 503, 504})
 """Statuses that speak of the receiver, and not of the message."""
+_LONGEST_WAIT_S = 3600.0
 
 
 class DeliveryError(Exception):
@@ -27,6 +31,8 @@ class Failure:
     """It holds nothing of the URL or of the answer's body."""
     away: bool
     """No other message would have fared better."""
+    wait_s: float = 0.0
+    """It has asked to be left alone for this long. Infinite if it has said that it is gone."""
 
 
 def message_id(event: AlertEvent) -> str:
@@ -69,6 +75,10 @@ class Receiver:
             return Failure(_cause_of(error), away=True)
         if response.is_success:
             return None
+        if status == HTTPStatus.GONE:
+            return Failure("status 410: it wants no more; correct its URL", True, math.inf)
+        if wait_s := _wait_s(response.headers.get("retry-after", "")):
+            return Failure(f"status {status}, with Retry-After", True, wait_s)
         remark = "; redirects are not followed" if response.is_redirect else ""
         return Failure(f"status {status}{remark}", away=status in _BUSY)
 
@@ -85,6 +95,20 @@ class Receiver:
             "webhook-timestamp": now,
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
+
+
+def _wait_s(retry_after: str) -> float:
+    """The header holds seconds or a date."""
+    try:
+        is_number = retry_after.strip().isdecimal()
+        wait_s = (
+            float(retry_after)
+            if is_number
+            else parsedate_to_datetime(retry_after).timestamp() - time.time()
+        )
+    except (ValueError, OverflowError):
+        return 0.0
+    return min(max(wait_s, 0.0), _LONGEST_WAIT_S)
 
 
 def _cause_of(error: Exception) -> str:

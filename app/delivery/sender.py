@@ -10,6 +10,7 @@ from functools import partial
 
 from pydantic import BaseModel
 
+from app.alerts.kinds import is_about_patient
 from app.alerts.technical import Condition
 from app.delivery.outbox import Outbox, PendingMessage
 from app.delivery.receiver import Failure, Receiver
@@ -18,7 +19,7 @@ from app.store.audit import AuditEntry, add_entry
 from app.store.database import Database
 from app.store.log import EventLog
 from app.store.write_queue import Change, WriteQueue
-from ictal.messages import Alert
+from ictal.messages import Alert, AlertEvent
 
 _log = logging.getLogger(__name__)
 
@@ -57,9 +58,21 @@ class WebhookSender:
         self._webhook = webhook
         self._write_queue = write_queue
         self._receiver = Receiver(name, webhook)
-        self._outbox = Outbox(
-            name, self._wants, database=database, write_queue=write_queue, log=log
-        )
+        self._arrived = asyncio.Event()
+        # Each has its own place in the log, so that no technical backlog hides a seizure.
+        self._outboxes = [
+            Outbox(
+                own_name,
+                partial(self._wants, about_patient),
+                database=database,
+                write_queue=write_queue,
+                log=log,
+                arrived=self._arrived,
+                begins_as=name,
+            )
+            for own_name, about_patient in ((f"{name}/patient", True), (name, False))
+        ]
+        self._resting_until = 0.0
         self._error: str | None = None
         self._taken_at = -math.inf
         self._delivered_at: datetime | None = None
@@ -67,27 +80,37 @@ class WebhookSender:
     def status(self) -> WebhookStatus:
         return WebhookStatus(
             name=self._name,
-            waiting=self._outbox.waiting,
+            waiting=len(self._pending()) + max(one.unread for one in self._outboxes),
             error=self._error,
             delivered_at=self._delivered_at,
         )
 
     def faults(self) -> list[Condition]:
         """A ward that counts on a pager must know when it is not being paged."""
-        if (failing_s := self._failing_s()) < self._webhook.fault_after_s:
+        now, limit_s = time.monotonic(), self._webhook.fault_after_s
+        waited_s = now - min((one.added_at for one in self._pending()), default=now)
+        if self._resting_until == math.inf:
+            message = f"{self._name} has said that it is gone, and gets no alerts until a restart"
+        elif self._resting_until - now > limit_s or (self._error and waited_s >= limit_s):
+            message = f"Alerts do not reach {self._name}. They are kept, and tried again"
+        elif waited_s >= limit_s:
+            message = f"Alerts reach {self._name} more than {limit_s:g} s late"
+        else:
             return []
-        message = f"Alerts do not reach {self._name}. They are kept, and tried again"
-        return [Condition(FAULT, message, stream=self._name, since_s=failing_s)]
+        return [Condition(FAULT, message, stream=self._name, since_s=waited_s)]
 
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._outbox.fill())
+                for outbox in self._outboxes:
+                    tasks.create_task(outbox.fill())
                 tasks.create_task(self._deliver())
         finally:
             await self._receiver.close()
 
-    def _wants(self, alert: Alert) -> bool:
+    def _wants(self, about_patient: bool, alert: Alert) -> bool:
+        if is_about_patient(alert.kind) != about_patient:
+            return False
         if (alert.kind, alert.stream) == (FAULT, self._name):
             return False  # Refusing the news of its own fault would keep that fault up for ever.
         return self._webhook.kinds is None or alert.kind in self._webhook.kinds
@@ -95,63 +118,77 @@ class WebhookSender:
     async def _deliver(self) -> None:
         misses = 0
         while True:
-            letter = await self._next()
-            event = letter.event
+            message = await self._next()
+            event = message.event
             failure = await self._receiver.send(event)
             misses = misses + 1 if failure and failure.away else 0
             if failure is None:
                 self._taken_at, self._delivered_at = time.monotonic(), datetime.now(UTC)
-                self._outbox.remove(event)
+                self._remove(event)
             else:
-                self._note(letter, failure)
-            if self._error and self._failing_s() < 0:
+                self._note(message, failure)
+            if self._error and not any(one.failed_at for one in self._pending()):
                 _log.info("webhook %s takes alerts again", self._name)
                 self._error = None
-            if misses:
-                await asyncio.sleep(_pause_s(misses, _AWAY_PAUSE_S))
+            if failure and failure.away:
+                self._resting_until = time.monotonic() + failure.wait_s
+                if failure.wait_s == math.inf:
+                    return
+                await asyncio.sleep(max(failure.wait_s, _pause_s(misses, _AWAY_PAUSE_S)))
+
+    def _pending(self) -> list[PendingMessage]:
+        return [one for outbox in self._outboxes for one in outbox.pending.values()]
+
+    def _remove(self, event: AlertEvent) -> None:
+        self._outboxes[not is_about_patient(event.alert.kind)].remove(event)
 
     async def _next(self) -> PendingMessage:
-        """The oldest that was never refused, or else the first whose pause is over."""
+        """The most urgent of those that are due. An alert's own revisions stay in order."""
         while True:
-            letter = min(self._outbox.letters.values(), key=lambda one: one.due, default=None)
-            if letter and letter.due <= time.monotonic():
-                return letter
-            self._outbox.arrived.clear()
+            now, pending = time.monotonic(), self._pending()
+            if due := [one for one in pending if one.due <= now]:
+                alert_id = min(due, key=_urgency).event.alert.id
+                return min(
+                    (one for one in due if one.event.alert.id == alert_id), key=lambda one: one.due
+                )
+            self._arrived.clear()
             with suppress(TimeoutError):
-                async with asyncio.timeout(letter.due - time.monotonic() if letter else None):
-                    await self._outbox.arrived.wait()
+                async with asyncio.timeout(min((one.due - now for one in pending), default=None)):
+                    await self._arrived.wait()
 
-    def _note(self, letter: PendingMessage, failure: Failure) -> None:
+    def _note(self, message: PendingMessage, failure: Failure) -> None:
         if failure.cause != self._error:
             _log.warning("webhook %s fails: %s", self._name, failure.cause)
         self._error, now = failure.cause, time.monotonic()
-        letter.failed_at = letter.failed_at or now
+        message.failed_at = message.failed_at or now
         if failure.away:
             return
-        if letter.tried_at is not None and letter.tried_at < self._taken_at:
-            letter.singled_out_at = letter.singled_out_at or now
-            if now - letter.singled_out_at > self._webhook.give_up_after_s:
-                self._give_up(letter, failure.cause)
-        letter.refusals += 1
-        letter.tried_at, letter.due = now, now + _pause_s(letter.refusals, _REFUSED_PAUSE_S)
+        if message.tried_at is not None and message.tried_at < self._taken_at:
+            message.singled_out_at = message.singled_out_at or now
+            if now - message.singled_out_at > self._webhook.give_up_after_s:
+                self._give_up(message, failure.cause)
+        message.refusals += 1
+        message.tried_at, message.due = now, now + _pause_s(message.refusals, _REFUSED_PAUSE_S)
 
-    def _give_up(self, letter: PendingMessage, cause: str) -> None:
-        alert = letter.event.alert
+    def _give_up(self, message: PendingMessage, cause: str) -> None:
+        alert = message.event.alert
         _log.error("webhook %s will not take a change of alert %s", self._name, alert.id)
         entry = AuditEntry(
             actor="service",
             action="give_up_webhook",
             bed=alert.bed,
             alert_id=alert.id,
-            detail={"webhook": self._name, "seq": letter.event.seq, "cause": cause},
+            detail={"webhook": self._name, "seq": message.event.seq, "cause": cause},
         )
         self._write_queue.add(Change(partial(add_entry, entry=entry)))
-        self._outbox.remove(letter.event)
+        self._remove(message.event)
 
-    def _failing_s(self) -> float:
-        """Negative while no message that has failed is waiting."""
-        times = (letter.failed_at for letter in self._outbox.letters.values())
-        return time.monotonic() - min(filter(None, times), default=math.inf)
+
+def _urgency(message: PendingMessage) -> tuple[bool, bool, float, float]:
+    """Patients first, then high priority, then what was never refused, then the oldest."""
+    event = message.event
+    technical, minor = not is_about_patient(event.alert.kind), event.alert.priority != "high"
+    return technical, minor, message.due, event.seq or math.inf
 
 
 def _pause_s(failures: int, longest_s: float) -> float:

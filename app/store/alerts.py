@@ -1,18 +1,22 @@
 """Alerts and their numbered events, as rows."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal
+from datetime import UTC, datetime
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
 from app.store import tables
+from app.store.damage import read_body
 from ictal.messages import Alert, AlertEvent
 
 # Built once, since each alarm waits for them.
 _HEAD = tables.log.select()
 _COUNT_EVENT = tables.log.update().values(seq=tables.log.c.seq + 1)
-_REVISION = sa.select(tables.alerts.c.revision).where(tables.alerts.c.id == sa.bindparam("id"))
+_COPIED = ("id", "bed", "admission_id", "kind", "raised_at", "onset", "simulated", "revision")
+_ALERTS = sa.select(*tables.alerts.c[*_COPIED, "open", "body"])
+_WITH_IDS = _ALERTS.where(tables.alerts.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 class StoredAlert(Alert):
@@ -61,6 +65,12 @@ def order(alert: Alert) -> tuple[datetime, str]:
     return alert.raised_at, alert.id
 
 
+def event_of(seq: int | None, before: Alert | None, alert: Alert) -> AlertEvent:
+    """It pages if the alert has begun to sound, or has escalated, since the revision `before`."""
+    anew = before is None or not before.sounding or before.escalation < alert.escalation
+    return AlertEvent(seq=seq, alert=alert, page=alert.sounding and anew)
+
+
 def log_head(connection: sa.Connection) -> tuple[str, int]:
     """The log's id and its newest sequence number."""
     row = connection.execute(_HEAD).one()
@@ -69,11 +79,11 @@ def log_head(connection: sa.Connection) -> tuple[str, int]:
 
 def append_alert(connection: sa.Connection, alert: StoredAlert) -> AlertEvent | None:
     """Store a revision as the log's next event. None if it, or a later one, is already there."""
-    stored = connection.scalar(_REVISION, {"id": alert.id})
-    if stored is not None and stored >= alert.revision:
+    stored = find_alert(connection, alert.id)
+    if stored is not None and stored.revision >= alert.revision:
         return None
     connection.execute(_COUNT_EVENT)
-    event = AlertEvent(seq=log_head(connection)[1], alert=alert)
+    event = event_of(log_head(connection)[1], stored, alert)
     connection.execute(
         tables.events.insert(),
         {"seq": event.seq, "bed": alert.bed, "body": event.model_dump_json()},
@@ -98,16 +108,44 @@ def append_alert(connection: sa.Connection, alert: StoredAlert) -> AlertEvent | 
 
 
 def find_alert(connection: sa.Connection, alert_id: str) -> StoredAlert | None:
-    body = connection.scalar(sa.select(tables.alerts.c.body).where(tables.alerts.c.id == alert_id))
-    return None if body is None else StoredAlert.model_validate_json(body)
+    return find_by_ids(connection, [alert_id]).get(alert_id)
+
+
+def find_by_ids(connection: sa.Connection, ids: Collection[str]) -> dict[str, StoredAlert]:
+    rows = connection.execute(_WITH_IDS, {"ids": list(ids)}) if ids else ()
+    return {row.id: _alert_of(connection, row) for row in rows}
 
 
 def find_alerts(
     connection: sa.Connection, query: AlertQuery, limit: int | None = None
 ) -> list[StoredAlert]:
     """Newest first."""
+    rows = connection.execute(_filtered(_ALERTS, query).limit(limit))
+    return [_alert_of(connection, row) for row in rows]
+
+
+def find_keys(connection: sa.Connection, query: AlertQuery) -> list[tuple[datetime, str]]:
+    """The `order` of each alert, newest first."""
+    select = _filtered(sa.select(tables.alerts.c.raised_at, tables.alerts.c.id), query)
+    return [(row.raised_at, row.id) for row in connection.execute(select)]
+
+
+def read_events(
+    connection: sa.Connection, after: int, *, limit: int, bed: str | None = None
+) -> list[AlertEvent]:
+    """The events that follow number `after`, in order. A bed's include the service's faults."""
+    columns = tables.events.c
+    select = tables.events.select().where(columns.seq > after).order_by(columns.seq)
+    if bed is not None:
+        select = select.where((columns.bed == bed) | columns.bed.is_(None))
+    return [
+        read_body(connection, AlertEvent, row.body, f"event {row.seq}") or _lost_event(row)
+        for row in connection.execute(select.limit(limit))
+    ]
+
+
+def _filtered(select: sa.Select[Any], query: AlertQuery) -> sa.Select[Any]:
     columns = tables.alerts.c
-    select = sa.select(columns.body).order_by(columns.raised_at.desc(), columns.id.desc())
     for name in ("bed", "admission_id", "kind", "open"):
         if (value := getattr(query, name)) is not None:
             select = select.where(columns[name] == value)
@@ -119,17 +157,32 @@ def find_alerts(
         select = select.where(
             columns.raised_at <= time, (columns.raised_at < time) | (columns.id < alert_id)
         )
-    bodies = connection.scalars(select.limit(limit))
-    return [StoredAlert.model_validate_json(body) for body in bodies]
+    return select.order_by(columns.raised_at.desc(), columns.id.desc())
 
 
-def read_events(
-    connection: sa.Connection, after: int, *, limit: int, bed: str | None = None
-) -> list[AlertEvent]:
-    """The events that follow number `after`, in order. A bed's include the service's faults."""
-    columns = tables.events.c
-    select = sa.select(columns.body).where(columns.seq > after).order_by(columns.seq)
-    if bed is not None:
-        select = select.where((columns.bed == bed) | columns.bed.is_(None))
-    bodies = connection.scalars(select.limit(limit))
-    return [AlertEvent.model_validate_json(body) for body in bodies]
+def _alert_of(connection: sa.Connection, row: sa.Row[Any]) -> StoredAlert:
+    """Of a damaged one, its columns remain. If it was open, it waits until someone has seen it."""
+    return read_body(connection, StoredAlert, row.body, f"alert {row.id}") or StoredAlert(
+        **{name: getattr(row, name) for name in _COPIED},
+        priority="medium",
+        message="The record of this alert is damaged",
+        state="latched" if row.open else "closed",
+        sounding=row.open,
+        ended_at=row.onset or row.raised_at,
+        end_reason="damaged",
+        acknowledged_at=None if row.open else row.raised_at,
+    )
+
+
+def _lost_event(row: sa.Row[Any]) -> AlertEvent:
+    """It keeps its number, so that no follower waits for it."""
+    alert = Alert(
+        id=f"event-{row.seq}",
+        bed=row.bed,
+        kind="storage_fault",
+        priority="low",
+        message=f"The record of event {row.seq} is damaged",
+        state="closed",
+        raised_at=datetime.fromtimestamp(0, UTC),
+    )
+    return AlertEvent(seq=row.seq, alert=alert)

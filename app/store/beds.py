@@ -1,5 +1,6 @@
 """What is kept of beds and admissions across restarts."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from pydantic import BaseModel, model_validator
 
 from app.store import tables
 from app.store.alerts import AlertQuery, StoredAlert, find_alerts
+from app.store.damage import read_body
 from ictal.messages import Admission, BedSettings
 
 
@@ -28,6 +30,8 @@ class StreamRecord(BaseModel, frozen=True):
     @classmethod
     def _read_flags(cls, fields: Any) -> Any:
         """Earlier releases stored the flags `eeg` and `ecg`."""
+        if not isinstance(fields, dict):
+            return fields
         return {"carries": [name for name in ("eeg", "ecg") if fields.get(name)], **fields}
 
     @property
@@ -62,6 +66,14 @@ class Past(NamedTuple):
     trends_end_s: float | None = None
     """The end of its newest trend row, in Unix time on the signal's clock."""
 
+    def with_unsaved(self, unsaved: Iterable[StoredAlert]) -> "Past":
+        """With the newer revisions that the database has not taken."""
+        own = (
+            one for one in unsaved if one.source and one.admission_id == self.record.admission_id
+        )
+        by_revision = sorted((*self.alerts, *own), key=lambda one: one.revision)
+        return self._replace(alerts=list({one.id: one for one in by_revision}.values()))
+
 
 def save_bed(connection: sa.Connection, record: BedRecord) -> None:
     tables.upsert(connection, tables.beds, {"name": record.name, "body": record.model_dump_json()})
@@ -73,22 +85,31 @@ def delete_bed(connection: sa.Connection, name: str) -> None:
 
 def load_beds(connection: sa.Connection, name: str | None = None) -> list[Past]:
     """All, or the one with this name."""
-    select = sa.select(tables.beds.c.body)
+    select = tables.beds.select()
     if name is not None:
         select = select.where(tables.beds.c.name == name)
     found = []
-    for record in map(BedRecord.model_validate_json, connection.scalars(select).all()):
+    for row in connection.execute(select).all():
+        record = read_body(connection, BedRecord, row.body, f"bed {row.name}")
+        record = record or _bare_record(connection, row.name)
         admission = find_admission(connection, record.admission_id or "")
         alerts = find_alerts(connection, AlertQuery(admission_id=admission.id)) if admission else []
         found.append(
             Past(
                 record,
                 admission,
-                [alert for alert in alerts if alert.source],
+                [one for one in alerts if one.source or one.end_reason == "damaged"],
                 _trends_end_s(connection, record.admission_id),
             )
         )
     return found
+
+
+def _bare_record(connection: sa.Connection, name: str) -> BedRecord:
+    """In place of a damaged one. Its patient stays, and its EEG is missed if it does not return."""
+    staying = [one.id for one in find_admissions(connection, name, 1) if not one.discharged_at]
+    streams = (StreamRecord(name="eeg", carries=("eeg",)),) if staying else ()
+    return BedRecord(name=name, admission_id=next(iter(staying), None), streams=streams)
 
 
 def _trends_end_s(connection: sa.Connection, admission_id: str | None) -> float | None:

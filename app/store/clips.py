@@ -2,13 +2,15 @@
 
 import asyncio
 import logging
+import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Protocol
 
+from app.errors import DamagedError
 from app.store.database import StoreError
 from app.store.files import replacing
 from ictal.recordings.clips import Clip
@@ -19,6 +21,8 @@ FOLDER = "clips"
 _HELD_CLIPS = 200
 """At most this many wait in memory for the disk, a megabyte or a few each."""
 _RETRY_S = 2.0
+_STALL_S = 10.0
+"""A write that neither fails nor returns in this time is a fault too."""
 _PAUSE_S = 0.02
 """Between clips. When many beds seize at once, their alarms get the processor first."""
 _SWEEP_EVERY_S = 3600.0
@@ -60,14 +64,22 @@ class ClipFolder:
 class ClipArchive:
     """Lives on the event loop, and writes on a thread of its own."""
 
-    def __init__(self, clip_store: ClipStore, retention_days: float) -> None:
-        self.fault: str | None = None
-        """Why clips are not being saved, if they aren't."""
+    def __init__(self, clip_store: ClipStore, retention_days: float, zone: tzinfo | None) -> None:
+        """Clips are dated in `zone`, or without one in this machine's."""
+        self._error: str | None = None
+        self._writing_since = math.inf
+        self._zone = zone
         self._store = clip_store
         self._retention_s = retention_days * 86_400
         self._thread = ThreadPoolExecutor(1, "ictal-clips")
         self._pending: dict[str, tuple[Clip, float]] = {}
         self._added = asyncio.Event()
+
+    @property
+    def fault(self) -> str | None:
+        """Why clips are not being saved, if they aren't."""
+        stalled = time.monotonic() - self._writing_since > _STALL_S
+        return self._error or ("the disk does not answer" if stalled else None)
 
     def __len__(self) -> int:
         """How many wait to be saved."""
@@ -85,15 +97,21 @@ class ClipArchive:
     async def read(self, alert_id: str) -> bytes | None:
         """`alert_id` must be a real alert's, since it names a file."""
         if clip := self._pending.get(alert_id):
-            return await asyncio.to_thread(_encode, *clip)
-        return await asyncio.to_thread(self._store.get, alert_id)
+            return await asyncio.to_thread(self._encode, *clip)
+        stored = await asyncio.to_thread(self._store.get, alert_id)
+        if stored is not None and not _is_whole(stored):
+            raise DamagedError(
+                f"the clip of alert {alert_id} is cut short; restore it from a backup"
+            )
+        return stored
 
     async def run(self) -> None:
         await asyncio.gather(self._keep_saving(), self._keep_sweeping())
 
     async def close(self) -> None:
-        await self._drain()
-        self._thread.shutdown()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._drain(), _STALL_S)
+        self._thread.shutdown(wait=False)
 
     async def _keep_saving(self) -> None:
         while True:
@@ -112,22 +130,35 @@ class ClipArchive:
     async def _drain(self, pause_s: float = 0) -> bool:
         while self._pending:
             alert_id, clip = next(iter(self._pending.items()))
+            self._writing_since = time.monotonic()
             try:
                 await asyncio.wrap_future(self._thread.submit(self._write, *clip))
             except (OSError, StoreError) as error:
-                self.fault = getattr(error, "strerror", None) or str(error) or type(error).__name__
+                self._error = getattr(error, "strerror", None) or str(error) or type(error).__name__
                 return False
             except Exception:
                 _log.exception("the clip of alert %s cannot be written", alert_id)
+            finally:
+                self._writing_since = math.inf
             if self._pending.get(alert_id) is clip:
                 del self._pending[alert_id]
             await asyncio.sleep(pause_s)
-        self.fault = None
+        self._error = None
         return True
 
     def _write(self, clip: Clip, start: float) -> None:
-        self._store.put(clip.key, _encode(clip, start))
+        self._store.put(clip.key, self._encode(clip, start))
+
+    def _encode(self, clip: Clip, start: float) -> bytes:
+        return clip.to_edf(datetime.fromtimestamp(start, UTC).astimezone(self._zone))
 
 
-def _encode(clip: Clip, start: float) -> bytes:
-    return clip.to_edf(datetime.fromtimestamp(start, UTC))
+def _is_whole(edf: bytes) -> bool:
+    """Whether an EDF file is as long as its header says."""
+    try:
+        header_bytes, records, count = int(edf[184:192]), int(edf[236:244]), int(edf[252:256])
+        lengths = edf[256 + 216 * count : 256 + 224 * count]
+        record_bytes = 2 * sum(int(lengths[at : at + 8]) for at in range(0, 8 * count, 8))
+    except ValueError:
+        return False
+    return len(edf) == header_bytes + records * record_bytes

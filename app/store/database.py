@@ -1,11 +1,11 @@
 """The database, behind threads of its own, so that a stalled disk stalls nothing else."""
 
 import asyncio
-import sqlite3
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sqlalchemy as sa
 from alembic import command
@@ -15,11 +15,11 @@ from alembic.script import ScriptDirectory
 from pydantic import SecretStr
 
 from app.store.postgres import lock_schema, postgres_engine
+from app.store.sqlite import is_passing, lockless_engine, sqlite_engine
 
 FILE_NAME = "ictal.db"
-_LOCK_WAIT_S = 1.0
-"""Rides out another program's short write. A longer lock is a fault, and is shown as one."""
 _READERS = 2
+_GONE = f"{FILE_NAME} has been deleted or replaced; restore it and restart"
 
 _Result = TypeVar("_Result")
 
@@ -33,11 +33,25 @@ class Database:
 
     def __init__(self, data_dir: Path, url: SecretStr | None = None) -> None:
         """Open the URL, or else the folder's file, in today's format. Raises StoreError."""
-        path = data_dir / FILE_NAME
+        self.damaged: dict[str, None] = {}
+        """The names of the rows that could not be read."""
+        self.gone = False
+        """The file was deleted or replaced under this process. It stays so until a restart."""
+        self._path = path = data_dir / FILE_NAME
+        self._identity = None if url else _identity_of(path)
+        if self._identity and not path.stat().st_size:
+            raise StoreError(
+                f"{path} is empty, so its beds, alerts and tokens are lost; restore a backup, "
+                "or delete the file to begin with an empty ward"
+            )
         try:
-            self.engine = postgres_engine(url.get_secret_value()) if url else sqlite_engine(path)
+            engine = postgres_engine(url.get_secret_value()) if url else sqlite_engine(path)
         except ValueError as error:
             raise StoreError(str(error)) from None
+        self.engine = engine.execution_options(damaged=self.damaged)
+        self._unopened = "" if self._identity else None
+        """Until the file has been opened in the usual way, why it could not be."""
+        self._opening = threading.Lock()
         self._writer = ThreadPoolExecutor(1, "ictal-write")
         self._readers = ThreadPoolExecutor(_READERS, "ictal-read")
         try:
@@ -45,7 +59,15 @@ class Database:
                 self.write_now(_migrate)
         except StoreError as error:
             self.close()
+            if not url and not self._identity and path.exists() and not path.stat().st_size:
+                path.unlink()
             raise StoreError(f"cannot open {'database_url' if url else path}: {error}") from None
+        self._identity = None if url else _identity_of(path)
+
+    @property
+    def fault(self) -> str | None:
+        """Why nothing can be written, if that is known without a write."""
+        return _GONE if self.gone else self._unopened or None
 
     async def read(self, work: Callable[[sa.Connection], _Result]) -> _Result:
         return await asyncio.wrap_future(self._readers.submit(self.read_now, work))
@@ -55,35 +77,51 @@ class Database:
 
     def read_now(self, work: Callable[[sa.Connection], _Result]) -> _Result:
         """On the calling thread, for commands and start-up."""
-        return _transact(self.engine, work)
+        return self._run(work, writing=False)
 
     def write_now(self, work: Callable[[sa.Connection], _Result]) -> _Result:
         """On the calling thread, for commands and start-up."""
-        return _transact(self.engine.execution_options(writing=True), work)
+        return self._run(work, writing=True)
 
     def close(self) -> None:
         self._writer.shutdown()
         self._readers.shutdown(cancel_futures=True)
         self.engine.dispose()
 
+    def _run(self, work: Callable[[sa.Connection], _Result], *, writing: bool) -> _Result:
+        # SQLite goes on writing to a deleted file, and says nothing.
+        self.gone = self.gone or bool(self._identity and self._identity != _identity_of(self._path))
+        if self.gone:
+            raise StoreError(_GONE)
+        if self._unopened is not None:
+            with self._opening:
+                if cause := self._open():
+                    if writing:
+                        raise StoreError(cause)
+                    lockless = lockless_engine(self._path).execution_options(damaged=self.damaged)
+                    return _transact(lockless, work)
+        return _transact(self.engine.execution_options(writing=writing), work)
 
-def sqlite_engine(path: Path) -> sa.Engine:
-    url = sa.URL.create("sqlite", database=str(path))
-    # Parameters hold notes and patients' details, which must not reach a log through an error.
-    engine = sa.create_engine(url, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_S})
+    def _open(self) -> str | None:
+        """Gives why a file that may be sound cannot be opened now. It can then still be read."""
+        try:
+            if self._unopened is not None:
+                _transact(self.engine, lambda to: to.exec_driver_sql("PRAGMA schema_version").all())
+            self._unopened = None
+        except StoreError as error:
+            if not is_passing(error.__cause__):
+                raise
+            self.engine.dispose()
+            self._unopened = str(error)
+        return self._unopened
 
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: Any) -> None:
-        connection.isolation_level = None  # The driver's own BEGIN would leave migrations out.
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")
 
-    @sa.event.listens_for(engine, "begin")
-    def begin(connection: sa.Connection) -> None:
-        writing = connection.get_execution_options().get("writing")
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
-
-    return engine
+def _identity_of(path: Path) -> tuple[int, int] | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_dev, found.st_ino
 
 
 def _transact(engine: sa.Engine, work: Callable[[sa.Connection], _Result]) -> _Result:

@@ -1,7 +1,7 @@
 """The event log: alerts are stored before they are told, and everyone is told the same."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 
@@ -34,12 +34,15 @@ class EventLog:
         self._database = database
         self._write_queue = write_queue
         self._unsaved_file = unsaved_file
-        self._store_unsaved()
+        refused = self._store_unsaved()
         self.log_id, self.seq = database.read_now(rows.log_head)
         still_open = database.read_now(partial(rows.find_alerts, query=AlertQuery(open=True)))
         self.open = OpenAlerts(still_open)
         self._unsaved: dict[str, StoredAlert] = {}
         self._followers: Broadcast[AlertEvent | Heartbeat] = Broadcast(INBOX_EVENTS)
+        for alert in refused:
+            self.append(alert)
+            self._tell_unsaved(alert)
 
     def append(self, alert: StoredAlert) -> None:
         """Take an alert's next revision."""
@@ -57,6 +60,10 @@ class EventLog:
     async def settled(self) -> None:
         """Wait until all that was appended has been told."""
         await self._write_queue.settled()
+
+    def unsaved(self) -> list[StoredAlert]:
+        """Those that were told without being stored, as they would be stored."""
+        return [alert.model_copy(update={"saved": True}) for alert in self._unsaved.values()]
 
     def owns(self, alert: StoredAlert) -> bool:
         """Whether this process may change the alert."""
@@ -78,6 +85,21 @@ class EventLog:
                 found[alert.id] = alert
         return sorted(filter(query.matches, found.values()), key=rows.order, reverse=True)[:limit]
 
+    async def export(self, query: AlertQuery) -> AsyncIterator[list[StoredAlert]]:
+        """All that `find` would give, in pages. The cost is linear whatever the filter."""
+        if query.open:
+            yield await self.find(query, len(self.open.told()))
+            return
+        unsaved = dict(self._unsaved)
+        keys = await self._database.read(partial(rows.find_keys, query=query))
+        keys = (
+            sorted({*keys, *map(rows.order, unsaved.values())}, reverse=True) if unsaved else keys
+        )
+        for first in range(0, len(keys), _PAGE):
+            ids = [alert_id for _, alert_id in keys[first : first + _PAGE]]
+            found = await self._database.read(partial(rows.find_by_ids, ids=ids)) | unsaved
+            yield [found[one] for one in ids if one in found and query.matches(found[one])]
+
     async def follow(
         self, *, after: int | None = None, log_id: str | None = None, bed: str | None = None
     ) -> AsyncGenerator[Event, None]:
@@ -98,7 +120,7 @@ class EventLog:
                 except StoreError:
                     yield snapshot
                 for alert in _of_bed(unsaved, bed):
-                    yield AlertEvent(seq=None, alert=alert)
+                    yield rows.event_of(None, None, alert)
             while True:
                 event = await inbox.get()
                 if isinstance(event, Heartbeat) or bed is None or event.alert.bed in (bed, None):
@@ -108,14 +130,24 @@ class EventLog:
         await asyncio.gather(self._beat(), self._keep_writing_unsaved())
 
     def write_unsaved(self) -> None:
-        """Keep on disk what the database has not taken. Safe on any thread."""
-        unsaved = list(self._unsaved.values())
-        self._unsaved_file.write(alert.model_copy(update={"saved": True}) for alert in unsaved)
+        """Keep on disk what the database has not taken."""
+        self._unsaved_file.write(self._to_keep())
 
-    def _store_unsaved(self) -> None:
-        for alert in self._unsaved_file.read():
-            self._database.write_now(partial(rows.append_alert, alert=alert))
+    def _to_keep(self) -> list[StoredAlert]:
+        """A database that is gone has taken the stored alerts with it."""
+        lost = self.open.told() if self._database.gone else ()
+        return [*(alert for alert in lost if alert.id not in self._unsaved), *self.unsaved()]
+
+    def _store_unsaved(self) -> Sequence[StoredAlert]:
+        """Gives those that the database still refuses."""
+        alerts = self._unsaved_file.read()
+        try:
+            for alert in alerts:
+                self._database.write_now(partial(rows.append_alert, alert=alert))
+        except StoreError:
+            return alerts
         self._unsaved_file.write(())
+        return ()
 
     async def _beat(self) -> None:
         while True:
@@ -129,7 +161,7 @@ class EventLog:
             await asyncio.sleep(_WRITE_UNSAVED_EVERY_S)
             if self._unsaved or in_use:
                 in_use = bool(self._unsaved)
-                await asyncio.to_thread(self.write_unsaved)
+                await asyncio.to_thread(self._unsaved_file.write, self._to_keep())
 
     async def _between(self, after: int, head: int, bed: str | None) -> AsyncIterator[AlertEvent]:
         while after < head:
@@ -154,8 +186,9 @@ class EventLog:
 
     def _tell_unsaved(self, alert: StoredAlert) -> None:
         alert = self._unsaved[alert.id] = alert.model_copy(update={"saved": False})
+        event = rows.event_of(None, self.open.as_told(alert.id), alert)
         self.open.tell(alert)
-        self._followers.send(AlertEvent(seq=None, alert=alert))
+        self._followers.send(event)
 
 
 def _of_bed(alerts: Iterable[StoredAlert], bed: str | None) -> list[StoredAlert]:

@@ -59,7 +59,7 @@ class WriteQueue:
     def fault(self) -> str | None:
         """Why changes are not being saved, if they aren't."""
         stalled = self._pending and time.monotonic() - self._pending[0].added_at > _STALL_S
-        return self._error or ("it does not answer" if stalled else None)
+        return self._database.fault or self._error or ("it does not answer" if stalled else None)
 
     def __len__(self) -> int:
         return len(self._pending)
@@ -85,6 +85,7 @@ class WriteQueue:
             await self._progress.wait()
 
     async def run(self) -> None:
+        self.add(Change(lambda _: None))  # A database that is locked at the start shows at once.
         while True:
             await self._added.wait()
             self._added.clear()

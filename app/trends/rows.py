@@ -50,6 +50,14 @@ def pack(row: TrendRow) -> bytes:
 
 
 def unpack(stored: Stored) -> Row:
+    """A damaged row is an empty one, which shows as a gap."""
+    try:
+        return _unpack(stored)
+    except ValueError:
+        return Row({}, {})
+
+
+def _unpack(stored: Stored) -> Row:
     if stored.format == FORMAT:
         (values, names), (sides,) = packing.unpack(stored.body)
         return Row(values, dict(zip(names, sides.astype(float), strict=True)))

@@ -33,7 +33,11 @@ def remove(folder: Path) -> None:
 
 def recover(root: Path) -> list[ScoreJob]:
     """The stored jobs, oldest first. Uploads that an earlier run left behind are deleted."""
-    root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    try:
+        root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:  # The beds must be monitored all the same.
+        _log.error("uploads cannot be taken: %s", error.strerror)
+        return []
     jobs = []
     for folder in root.iterdir():
         if not re.fullmatch(r"[0-9a-f]{32}", folder.name):

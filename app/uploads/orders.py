@@ -7,6 +7,8 @@ from pydantic import BaseModel
 from ictal.scoring.exports import Format
 from ictal.scoring.score import ScoreOptions
 
+DISK_FULL = "the service's disk is nearly full; free some space"
+
 
 class Order(BaseModel):
     """Score the upload in `folder`, and leave the results there."""
@@ -16,6 +18,8 @@ class Order(BaseModel):
     options: ScoreOptions
     formats: tuple[Format, ...]
     clips: bool
+    reserved_bytes: float = 0
+    """Of the disk, for the alert log."""
 
 
 class Report(BaseModel):
@@ -28,6 +32,7 @@ class Report(BaseModel):
     """What is wrong with the upload."""
     fault: str | None = None
     """What went wrong in the service."""
+    disk_full: bool = False
 
     @property
     def is_last(self) -> bool:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import subprocess
 import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
@@ -47,6 +48,7 @@ class ScoringProcess:
                 *(sys.executable, "-P", "-m", "app.uploads.worker"),
                 stdin=PIPE,
                 stdout=PIPE,
+                creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),  # Windows.
                 env=os.environ | _ONE_THREAD | {"TMPDIR": str(self._scratch)},
             )
         orders, reports = self._process.stdin, self._process.stdout

@@ -116,8 +116,14 @@ class Scorer:
     def _order(
         self, folder: Path, options: ScoreOptions, formats: tuple[Format, ...], *, clips: bool
     ) -> Order:
-        model = self._model_path
-        return Order(folder=folder, model_path=model, options=options, formats=formats, clips=clips)
+        return Order(
+            folder=folder,
+            model_path=self._model_path,
+            options=options,
+            formats=formats,
+            clips=clips,
+            reserved_bytes=self.settings.min_free_mb * 1e6,
+        )
 
     def _track(self, name: str, task: asyncio.Task[Any]) -> None:
         self._tasks[name] = task

@@ -1,5 +1,6 @@
 """The scoring process: orders come on standard input, and reports go to standard output."""
 
+import errno
 import os
 import signal
 import sys
@@ -24,14 +25,17 @@ def main() -> None:
 
 
 def _serve(line: bytes) -> None:
-    from app.uploads.orders import Order, Report, result_path, upload_path
+    from app.uploads.orders import DISK_FULL, Order, Report, result_path, upload_path
     from detectors.models.model import load_model
+    from ictal.recordings.formats.spool import RESERVED_BYTES, check_room
     from ictal.recordings.recording import RecordingError
     from ictal.scoring.clips import clip_path
     from ictal.scoring.exports import EXPORTS
     from ictal.scoring.score import score_file
 
     order, due = Order.model_validate_json(line), 0.0
+
+    RESERVED_BYTES.set(order.reserved_bytes)
 
     def send(report: Report) -> None:
         sys.stdout.buffer.write(report.model_dump_json().encode() + b"\n")
@@ -52,16 +56,22 @@ def _serve(line: bytes) -> None:
             clip_folder=order.folder if order.clips else None,
         )
         for name in order.formats:
-            result_path(order.folder, name).write_bytes(EXPORTS[name].write(result))
+            export = EXPORTS[name].write(result)
+            check_room(order.folder, len(export))
+            result_path(order.folder, name).write_bytes(export)
         clips = sum(clip_path(order.folder, at).exists() for at in range(len(result.events)))
         send(Report(progress=1, verdict=result.verdict, clips=clips))
-    except RecordingError as error:
-        send(Report(refusal=str(error)[:_MAX_MESSAGE].encode(errors="replace").decode()))
     except BrokenPipeError:
         raise
     except Exception as error:
-        traceback.print_exc()
-        send(Report(fault=f"scoring failed with {type(error).__name__}; see the service's log"))
+        causes = (one.errno for one in (error, error.__cause__) if isinstance(one, OSError))
+        if {errno.ENOSPC, errno.EDQUOT} & set(causes):
+            send(Report(fault=DISK_FULL, disk_full=True))
+        elif isinstance(error, RecordingError):
+            send(Report(refusal=str(error)[:_MAX_MESSAGE].encode(errors="replace").decode()))
+        else:
+            traceback.print_exc()
+            send(Report(fault=f"scoring failed with {type(error).__name__}; see the service's log"))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,13 @@ class ConditionedEeg:
 
     def __init__(self, layout: Layout, artefacts: ArtefactStage) -> None:
         labels = tuple(one.label for one in layout.derivations)
-        self.trace = RingBuffer(labels, rate_hz=TRACE_RATE_HZ, capacity_s=TRACE_S, saved_s=SAVED_S)
+        self.trace = RingBuffer(
+            labels,
+            rate_hz=TRACE_RATE_HZ,
+            capacity_s=TRACE_S,
+            saved_s=SAVED_S,
+            band_hz=TRACE_BAND_HZ,
+        )
         self.analysis = RingBuffer(labels, rate_hz=ANALYSIS_RATE_HZ, capacity_s=ANALYSIS_S)
         self.faults: dict[str, ChannelFault] = {}
         self.sound_s: Ints = np.zeros(len(labels), np.int64)

@@ -15,9 +15,19 @@ class RingBuffer:
     """The newest seconds of some channels. What was never written reads as NaN, not as zero."""
 
     def __init__(
-        self, labels: tuple[str, ...], *, rate_hz: int, capacity_s: int, saved_s: int | None = None
+        self,
+        labels: tuple[str, ...],
+        *,
+        rate_hz: int,
+        capacity_s: int,
+        saved_s: int | None = None,
+        band_hz: tuple[float, float] | None = None,
     ) -> None:
-        """With `saved_s`, a saved copy holds only the newest seconds, at half precision."""
+        """With `saved_s`, a saved copy holds only the newest seconds, at half precision.
+
+        `band_hz` is what the signal has been filtered to, for the readers of a clip.
+        """
+        self.band_hz = band_hz
         self.labels = labels
         self.rate_hz = rate_hz
         self.capacity_s = capacity_s

@@ -9,7 +9,7 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.conditioning.ring import SAVED_S, RingBuffer
 from detectors.decisions import CardiacFindings, EcgState, Evidence
-from detectors.ecg.beats import BeatFinder, conditioner, filter_delay_s
+from detectors.ecg.beats import BAND_HZ, BeatFinder, conditioner, filter_delay_s
 from detectors.ecg.belief import HeartBelief
 from detectors.ecg.cardiac import BASELINE_S, LEAD_S, summarise
 from detectors.ecg.energy import RATE_HZ
@@ -26,7 +26,9 @@ class EcgDetector:
     """`trace` holds the conditioned signal in microvolts."""
 
     def __init__(self, label: str, rate_hz: float, model: HeartModel | None = None) -> None:
-        self.trace = RingBuffer((label,), rate_hz=RATE_HZ, capacity_s=TRACE_S, saved_s=SAVED_S)
+        self.trace = RingBuffer(
+            (label,), rate_hz=RATE_HZ, capacity_s=TRACE_S, saved_s=SAVED_S, band_hz=BAND_HZ
+        )
         self._model = model or load_heart_model()
         self._delay_s = filter_delay_s(rate_hz)
         self._filters = conditioner(rate_hz)

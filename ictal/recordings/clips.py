@@ -38,6 +38,7 @@ class Clip:
 @dataclass(slots=True)
 class _Track:
     rate_hz: int
+    band_hz: tuple[float, float] | None
     next_s: int
     pieces: list[Floats] = field(default_factory=list)
 
@@ -91,7 +92,7 @@ class ClipRecorder:
 def _extend(clip: _OpenClip, ring: RingBuffer, stop_s: int) -> None:
     if ring.end_s is None or (until_s := min(ring.end_s, stop_s)) <= clip.start_s:
         return
-    track = clip.tracks.setdefault(ring.labels, _Track(ring.rate_hz, clip.start_s))
+    track = clip.tracks.setdefault(ring.labels, _Track(ring.rate_hz, ring.band_hz, clip.start_s))
     if until_s > track.next_s:
         track.pieces.append(ring.read(track.next_s, until_s).copy())
         track.next_s = until_s
@@ -105,7 +106,7 @@ def _so_far(key: str, clip: _OpenClip, *, whole: bool) -> Clip:
         # A clip ends with its signal, and not with the gap that follows.
         known = np.flatnonzero(np.isfinite(track.pieces[0]).any(axis=0))
         rows = zip(labels, track.pieces[0][:, : known[-1] + 1 if len(known) else 1], strict=True)
-        traces += (Trace(label, track.rate_hz, row) for label, row in rows)
+        traces += (Trace(label, track.rate_hz, row, track.band_hz) for label, row in rows)
     end_s = None if clip.end_s is None else clip.end_s - clip.start_s
     onset_s = max(0.0, clip.onset_s - clip.start_s)
     return Clip(key, tuple(traces), clip.start_s, onset_s, end_s, whole)

@@ -6,7 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 import edfio
@@ -14,8 +14,9 @@ import numpy as np
 
 from detectors.arrays import Bools, Floats
 
-FORMAT_VERSION = "ictal-edf-1"
-"""Stands in the header's recording field."""
+FORMAT_VERSION = "ictal-edf-2"
+"""Stands in the header's recording field, followed by the start time's offset from UTC if that is
+known. The times of `ictal-edf-1` are in UTC, where they are known."""
 MISSING = "BAD missing"
 """Begins the annotation of a stretch without signal. MNE leaves out what is marked BAD."""
 
@@ -33,6 +34,8 @@ class Trace:
     label: str
     rate_hz: int
     samples: Floats
+    band_hz: tuple[float, float] | None = None
+    """If it has been filtered to this band, with notches for both mains frequencies."""
 
 
 class Annotation(NamedTuple):
@@ -49,7 +52,7 @@ def write_clip(
 ) -> bytes:
     """An EDF+C file that names no patient. Traces start together, and onsets count from there.
 
-    Missing samples are written as zero and annotated. An aware `started_at` is written as UTC.
+    Missing samples are written as zero and annotated. `started_at` is written in its own zone.
     """
     if not traces:
         raise ValueError("a clip needs at least one trace")
@@ -71,6 +74,7 @@ def write_clip(
                 physical_dimension="uV",
                 physical_range=(-peak, peak),
                 digital_range=(-32767, 32767),
+                prefiltering=_prefiltering(trace),
             )
         )
         for span in _spans_s(absent, int(trace.rate_hz)):
@@ -90,15 +94,15 @@ def write_annotations(*, started_at: datetime | None, annotations: Annotations) 
 def _write(
     signals: list[edfio.EdfSignal], started_at: datetime | None, annotations: Annotations
 ) -> bytes:
-    if started_at and started_at.tzinfo:
-        started_at = started_at.astimezone(UTC)
+    offset = started_at.strftime("%z")[:5] if started_at else ""
+    zone = [f"UTC{offset[:3]}:{offset[3:]}"] if offset else []
     date = started_at.date() if started_at and started_at.year in _YEARS else None
     if started_at and not date:
         annotations = [(0.0, None, f"starts at {started_at.isoformat()}"), *annotations]
     return edfio.Edf(
         signals,
         recording=edfio.Recording(
-            startdate=date, equipment_code="Ictal", additional=[FORMAT_VERSION]
+            startdate=date, equipment_code="Ictal", additional=[FORMAT_VERSION, *zone]
         ),
         starttime=started_at.time() if started_at else None,
         data_record_duration=1 if signals else None,
@@ -111,6 +115,10 @@ def _write(
             for onset_s, length_s, text in annotations
         ],
     ).to_bytes()
+
+
+def _prefiltering(trace: Trace) -> str:
+    return "HP:{:g}Hz LP:{:g}Hz N:50Hz N:60Hz".format(*trace.band_hz) if trace.band_hz else ""
 
 
 def _spans_s(absent: Bools, rate_hz: int) -> list[tuple[float, float]]:

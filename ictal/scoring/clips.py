@@ -9,6 +9,7 @@ from detectors.decisions import Episode
 from detectors.sources import Sources
 from ictal.recordings.clips import ClipRecorder
 from ictal.recordings.edf_writer import Annotation
+from ictal.recordings.formats.spool import check_room
 
 BEFORE_S, LONGEST_S = 30, 180
 MAX_BYTES = 50_000_000
@@ -42,4 +43,5 @@ class ClipFiles:
                 started_at = self._started_at and self._started_at + timedelta(seconds=clip.start_s)
                 detected = Annotation(seizures[at].detected_s - clip.start_s, None, "detected")
                 edf = clip.to_edf(started_at, detected)
+                check_room(self._folder, len(edf))
                 self._bytes += clip_path(self._folder, at).write_bytes(edf)

@@ -156,7 +156,7 @@ class Bedside:
         self._database, clock = Database(self.folder), self.clock
         queue = WriteQueue(self._database)
         self._log = EventLog(self._database, queue, UnsavedAlertsFile(self.folder))
-        clips = ClipArchive(ClipFolder(self.folder), 1)
+        clips = ClipArchive(ClipFolder(self.folder), 1, UTC)
         archive = Archive(BlockFolder(self.folder), clock)
         self._tasks = [asyncio.create_task(one.run()) for one in (queue, clips, archive)]
         analysis = analysis_settings(load_model(), self.settings)

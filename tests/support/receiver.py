@@ -2,6 +2,7 @@
 
 import base64
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -13,7 +14,7 @@ SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
 class Receiver:
     """`answer(event)` gives the status, or None to leave the sender waiting."""
 
-    def __init__(self, answer=lambda event: 204, *, location=None, tls=None):
+    def __init__(self, answer=lambda event: 204, *, location=None, tls=None, headers=None):
         self.answer = answer
         self.tries = []
         self._closing = threading.Event()
@@ -25,6 +26,7 @@ class Receiver:
                 event = Webhook(SECRET).verify(body, dict(self.headers))
                 status = receiver.answer(event)
                 seen = SimpleNamespace(id=self.headers["webhook-id"], event=event, status=status)
+                seen.at = time.monotonic()
                 receiver.tries.append(seen)
                 if status is None:
                     receiver._closing.wait(60)
@@ -32,6 +34,8 @@ class Receiver:
                 self.send_response(status)
                 if location:
                     self.send_header("Location", location)
+                for name, value in (headers or {}).items():
+                    self.send_header(name, value)
                 self.end_headers()
 
             def log_message(self, *_):

@@ -59,7 +59,9 @@ class Device(_Socket):
     """`start` is the Unix time of sample 0, and `index` the next sample to be sent."""
 
     def __init__(self, server, bed, labels=LABELS, *, start=None, index=0, unit="uV", **more):
-        super().__init__(f"{server.ws_url}/v1/beds/{bed}/ingest", max_queue=None)
+        token = [item for item in server.http.headers.items() if item[0] == "authorization"]
+        url = f"{server.ws_url}/v1/beds/{bed}/ingest"
+        super().__init__(url, max_queue=None, additional_headers=token)
         channels = [{"label": label, "unit": unit} for label in labels]
         description = {"stream": "eeg", "rate_hz": RATE_HZ, "channels": channels, **more}
         self.rate_hz = description["rate_hz"]

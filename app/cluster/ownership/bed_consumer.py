@@ -169,14 +169,12 @@ class BedConsumer:
         saved = await parts.ward.read_archive(past) if past else Saved()
         await parts.log.reach(found.seq)
         parts.log.beds.add(self.name)
-        alerts = {alert.id: alert for alert in (past.alerts if past else ())}
-        for told in (one for one in parts.log.unsaved() if one.bed == self.name):
+        unsaved = [one for one in parts.log.unsaved() if one.bed == self.name]
+        for told in unsaved:
             parts.log.append(told)
-            if told.source and past and told.admission_id == past.record.admission_id:
-                alerts[told.id] = max(told, alerts.get(told.id, told), key=lambda one: one.revision)
         monitor = None
         if past:
-            bed = parts.ward.restore(past._replace(alerts=list(alerts.values())), saved)
+            bed = parts.ward.restore(past.with_unsaved(unsaved), saved)
             bed.interrupt(found.vacant_s)
             self._record, monitor = past.record, bed.monitored
             _log.info("bed taken over", extra={"fields": {"bed": self.name}})

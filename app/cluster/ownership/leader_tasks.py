@@ -72,7 +72,7 @@ class LeaderTasks:
     def sweep(self, roster: Roster) -> None:
         """While the database works: see to the alerts that no node is storing or following."""
         log, ward = self._parts.log, self._parts.ward
-        for told in log.unsaved(unheard_for_s=self._parts.tuning.lease_s):
+        for told in log.abandoned(self._parts.tuning.lease_s):
             if told.bed in log.beds if told.bed else self._token:
                 newest, bed = log.open.get(told.id) or told, ward.beds.get(told.bed or "")
                 monitor = bed.monitor if bed else None

@@ -24,6 +24,10 @@ class BlockBucket:
         self._config = api.ObjectStoreConfig(ttl=_KEEP_S, replicas=tuning.replicas)
         self._bucket: ObjectStore | None = None
 
+    async def prepare(self) -> None:
+        async with self._opened():
+            pass
+
     async def put(self, key: str, body: bytes) -> None:
         async with self._opened() as bucket:
             await bucket.put(key, body)

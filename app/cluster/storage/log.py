@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, Collection
+from collections.abc import AsyncGenerator, Collection, Sequence
 from contextlib import aclosing, suppress
 from functools import partial
 
@@ -12,7 +12,6 @@ from pydantic import BaseModel
 from app.cluster.storage.fencing import HeldLeases
 from app.cluster.transport.bus import Bus
 from app.store import alerts as rows
-from app.store import tables
 from app.store.alerts import AlertQuery, StoredAlert
 from app.store.database import Database, StoreError
 from app.store.log import EventLog
@@ -91,14 +90,10 @@ class SharedLog(EventLog):
             self._wanted.set()
             await self._next_reading.wait()
 
-    def unsaved(self, *, unheard_for_s: float = 0.0) -> list[StoredAlert]:
-        """As they would be stored. One that has long been unheard has no node that still tries."""
+    def abandoned(self, unheard_for_s: float) -> list[StoredAlert]:
+        """The unsaved alerts that have long been unheard, so that no node still tries them."""
         before = time.monotonic() - unheard_for_s
-        return [
-            alert.model_copy(update={"saved": True})
-            for alert in self._unsaved.values()
-            if self._heard_at.get(alert.id, before) <= before
-        ]
+        return [one for one in self.unsaved() if self._heard_at.get(one.id, before) <= before]
 
     async def get(self, alert_id: str) -> StoredAlert | None:
         await self._refresh()
@@ -124,8 +119,9 @@ class SharedLog(EventLog):
             self._outgoing.put_nowait(_News(seq=None, alert=alert))
         await asyncio.gather(super().run(), self._tail(), self._announce(), self._repeat())
 
-    def _store_unsaved(self) -> None:
+    def _store_unsaved(self) -> Sequence[StoredAlert]:
         """Only a bed's holder may store its alerts, so they are passed on as unsaved."""
+        return ()
 
     async def _refresh(self) -> None:
         """Know all that any node has stored by now, so that no two show different states."""
@@ -216,7 +212,8 @@ class SharedLog(EventLog):
         if seq > self.seq:
             self._early[seq] = alert
         while following := self._early.pop(self.seq + 1, None):
-            self._tell_saved(following, AlertEvent(seq=self.seq + 1, alert=following))
+            before = self.open.as_told(following.id)
+            self._tell_saved(following, rows.event_of(self.seq + 1, before, following))
         if self._early:
             self._wanted.set()
 
@@ -228,17 +225,12 @@ def _read_news(
     connection: sa.Connection, after: int, unsaved: Collection[str]
 ) -> tuple[list[StoredAlert], list[tuple[int, StoredAlert]]]:
     """The stored forms of `unsaved`, and then the next events, with the fields that those omit."""
-    stored = _find_all(connection, unsaved)
+    stored = rows.find_by_ids(connection, unsaved)
     events = rows.read_events(connection, after, limit=_PAGE)
-    newest = _find_all(connection, {event.alert.id for event in events})
+    newest = rows.find_by_ids(connection, {event.alert.id for event in events})
+    whole = [newest.get(one.alert.id) or StoredAlert(**dict(one.alert)) for one in events]
     page = [
-        (event.seq or 0, newest[event.alert.id].model_copy(update=dict(event.alert)))
-        for event in events
+        (event.seq or 0, alert.model_copy(update=dict(event.alert)))
+        for event, alert in zip(events, whole, strict=True)
     ]
     return list(stored.values()), page
-
-
-def _find_all(connection: sa.Connection, ids: Collection[str]) -> dict[str, StoredAlert]:
-    select = sa.select(tables.alerts.c.body).where(tables.alerts.c.id.in_(ids))
-    found = map(StoredAlert.model_validate_json, connection.scalars(select) if ids else ())
-    return {alert.id: alert for alert in found}

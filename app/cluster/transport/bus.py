@@ -10,6 +10,8 @@ from collections.abc import AsyncGenerator, Callable, Collection
 from contextlib import aclosing, suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
+from urllib.parse import unquote
 
 import nats.errors
 from nats.aio.client import Client
@@ -47,13 +49,21 @@ class _Call:
     received: int = 0
 
 
+class _Client(Client):
+    async def _attempt_reconnect(self) -> None:
+        """nats-py first waits for its unsent bytes, which a host that has vanished never takes."""
+        if writer := getattr(self._transport, "_io_writer", None):
+            writer.transport.abort()
+        await super()._attempt_reconnect()
+
+
 class Bus:
     """Lives on the event loop, and reconnects for ever. `prefix` keeps installations apart."""
 
     def __init__(self, node: str, prefix: str) -> None:
         self.node = node
         self.prefix = prefix
-        self.client = Client()
+        self.client = _Client()
         self.handlers: dict[str, Handler] = {}
         self.on_lost: list[Callable[[], None]] = []
         self.lost_at = -math.inf
@@ -71,12 +81,13 @@ class Bus:
         try:
             async with asyncio.timeout(_CONNECT_S):
                 await self.client.connect(
-                    servers,
+                    **_addresses_of(servers),
                     name=f"ictal-{self.node}",
                     error_cb=self._note,
                     disconnected_cb=self._lost,
                     max_reconnect_attempts=-1,
                     reconnect_time_wait=1,
+                    connect_timeout=1,
                     ping_interval=1,
                     max_outstanding_pings=3,
                 )
@@ -196,6 +207,17 @@ class Bus:
         if cause != self._error:
             _log.warning("NATS: %s", cause)
         self._error = cause
+
+
+def _addresses_of(servers: list[str]) -> dict[str, Any]:
+    """The options of `connect`. nats-py neither decodes a password nor takes one with `/`."""
+    parts = [(url.partition("://")[0], *url.partition("://")[2].rpartition("@")) for url in servers]
+    login = next((login for _, login, _, _ in parts if set(login) & set("%@/?#,[]")), None)
+    if login is None:
+        return {"servers": servers}
+    user, has_password, password = map(unquote, login.partition(":"))
+    secret = {"user": user, "password": password} if has_password else {"token": user}
+    return {"servers": [f"{scheme}://{host}" for scheme, _, _, host in parts], **secret}
 
 
 def _take(call: _Call, kind: int, number: int, body: bytes) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 import json
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import contextmanager, suppress
 
 import nats.errors
@@ -11,17 +11,20 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
-from app.cluster.transport.bus import AwayError, Bus
+from app.cluster.transport.bus import PART_BYTES, AwayError, Bus
 from app.settings import ClusterTuning
 
-_ANSWER_S = 3.0
+_ANSWER_S = 2.0
 _DEDUPLICATE_S = 60
 """JetStream remembers ids this long after a record. A sender's node gives up sooner."""
 PUBLISH_FOR_S = _DEDUPLICATE_S - 10
-_BATCH = 64
-"""Records asked for at a time, and so the most that wait in a reader's memory."""
+_BATCH, _BATCH_BYTES = 64, PART_BYTES + 2**17
+"""The most that is asked for at a time. It holds the largest record, and NATS drops a node only
+when a hundred such batches wait for it."""
 _PULL_S = 10
 """A request for a batch stands this long. A reader that has gone is forgotten after three."""
+_HEARTBEAT_S, _SILENT_S = 1, 2.5
+"""A reader's server says this often that it has nothing. One that is silent is given up."""
 _OTHER_SETTINGS = 10058
 
 
@@ -90,17 +93,19 @@ class ChunkLog:
             consumer = await self._jetstream.add_consumer(stream, config)
             inbox = await client.subscribe(client.new_inbox(), cb=arrived.put)
         subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer.name}"
-        request = json.dumps({"batch": _BATCH, "expires": _PULL_S * 10**9}).encode()
+        limits = {"batch": _BATCH, "max_bytes": _BATCH_BYTES}
+        times_ns = {"expires": _PULL_S * 10**9, "idle_heartbeat": _HEARTBEAT_S * 10**9}
+        request = json.dumps(limits | times_ns).encode()
         self._readers.add(arrived)
         try:
             delivered = 0
             while True:
                 with self._reaching():
                     await client.publish(subject, request, reply=inbox.subject)
-                for _ in range(_BATCH):
-                    if (message := await _next_record(arrived)) is None:
+                async for message in _batch(arrived):
+                    if message is None:
                         yield None
-                        break
+                        continue
                     delivered += 1
                     numbers = message.metadata.sequence
                     if numbers.consumer != delivered:
@@ -125,14 +130,23 @@ class ChunkLog:
             raise AwayError(f"JetStream fails ({error})") from None
 
 
-async def _next_record(arrived: asyncio.Queue[Msg | None]) -> Msg | None:
-    """None if the request has run out."""
-    message = None
-    with suppress(TimeoutError):
-        async with asyncio.timeout(_PULL_S + _ANSWER_S):
-            message = await arrived.get()
-    if message and message.data:
-        return message
-    if message and (message.headers or {}).get("Status") == "408":
-        return None
-    raise AwayError("JetStream has stopped delivering")
+async def _batch(arrived: asyncio.Queue[Msg | None]) -> AsyncIterator[Msg | None]:
+    """The answers to one request: records, and None whenever there is none for now."""
+    count = 0
+    while count < _BATCH:
+        message = None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SILENT_S):
+                message = await arrived.get()
+        if message and message.data:
+            count += 1
+            yield message
+            continue
+        headers = (message and message.headers) or {}
+        status, cause = headers.get("Status"), headers.get("Description", "")
+        if status == "100":
+            yield None
+        elif status == "408" or "MaxBytes" in cause or "Batch Completed" in cause:
+            return
+        else:
+            raise AwayError("JetStream has stopped delivering")

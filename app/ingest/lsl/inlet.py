@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.ingest.lsl.library import LslError
 from detectors.conditioning.labels import Kind, kind_of
+from ictal.recordings.formats.xdf import scaling_factor
 from ictal.streams import ChannelDescription, Chunk, StreamDescription
 
 TIMEOUT_S = 5.0
@@ -49,10 +50,14 @@ class Inlet:
         self._rate_hz: float = info.nominal_srate()
         # Recovery would hide a dead outlet, and keep the old labels when another returns.
         self._inlet = pylsl.StreamInlet(info, buffer_s, recover=False, as_numpy=True)
+        self._factors: NDArray[np.float64] | None = None
         self._to_unix_s = time.time() - pylsl.local_clock()
 
     def inspect(self) -> DiscoveredStream:
         info = self._ask("info", TIMEOUT_S)
+        if info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64):
+            stated = (entry.child_value("scaling_factor") for entry in _entries(info))
+            self._factors = np.array(list(map(scaling_factor, stated)))
         return DiscoveredStream(
             name=info.name(),
             type=info.type(),
@@ -87,7 +92,8 @@ class Inlet:
             while size < _MAX_DRAIN_BYTES:
                 samples, stamps = self._ask("pull_chunk", 0.0, wanted)
                 if len(stamps):
-                    chunks += split(self._to_unix(stamps), samples, self._rate_hz)
+                    scaled = samples if self._factors is None else samples * self._factors
+                    chunks += split(self._to_unix(stamps), scaled, self._rate_hz)
                 if len(stamps) < wanted:
                     break
                 size += samples.nbytes
@@ -123,16 +129,21 @@ def split(times: NDArray[np.float64], samples: NDArray[Any], rate_hz: float) -> 
         yield Chunk(float(times[first]), None, samples[first:stop].astype(np.float64))
 
 
-def _channels(info: Any) -> Iterator[ChannelDescription]:
+def _entries(info: Any) -> Iterator[Any]:
     """Metadata is optional, and may list fewer channels than there are."""
     entry = info.desc().child("channels").child("channel")
-    for number in range(1, info.channel_count() + 1):
+    for _ in range(info.channel_count()):
+        yield entry
+        entry = entry.next_sibling("channel")
+
+
+def _channels(info: Any) -> Iterator[ChannelDescription]:
+    for number, entry in enumerate(_entries(info), 1):
         label = entry.child_value("label") or entry.child_value("name") or str(number)
         # A stream's own type says little about its channels, unless it is an ECG.
         fallback = "ECG" if kind_of(info.type()) == "ecg" and kind_of(label) == "eeg" else ""
         kind = _kind(label, entry.child_value("type") or fallback)
         yield ChannelDescription(label=label[:128], unit=entry.child_value("unit")[:64], kind=kind)
-        entry = entry.next_sibling("channel")
 
 
 def _kind(label: str, declared: str) -> Kind | None:

@@ -32,6 +32,10 @@ class LslSettings(BaseModel):
     """LSL's own default."""
     port_range: int = Field(default=256, ge=2, le=4096)
     """Discovery finds about one outlet per port on each host; LSL's own 32 is too few."""
+    session_id: Annotated[
+        str, StringConstraints(pattern=r"^[\w.-]+( [\w.-]+)*$", max_length=128)
+    ] = "default"
+    """liblsl finds only outlets that have the same `SessionID`."""
     buffer_s: int = Field(default=360, ge=1, le=3600)
     """How far a bed may lag before liblsl drops samples."""
 
@@ -56,7 +60,8 @@ def configuration(settings: LslSettings) -> str:
             "TTLOverride = 0",
         ]
     peers = ", ".join((_LOOPBACK, *settings.peers))
-    return "\n".join([*lines, "[lab]", f"KnownPeers = {{{peers}}}", "[log]", "level = -3", ""])
+    lines += ["[lab]", f"KnownPeers = {{{peers}}}", f"SessionID = {settings.session_id}"]
+    return "\n".join([*lines, "[log]", "level = -3", ""])
 
 
 def load(settings: LslSettings) -> Any:

@@ -129,6 +129,10 @@ class _Finder:
         return [info for info in pylsl.resolve_streams(RESOLVE_S) if carries_signal(pylsl, info)]
 
 
+def _device_of(info: Any) -> tuple[str, str]:
+    return info.hostname(), info.source_id() or info.uid()
+
+
 class _Source:
     def __init__(self, status: Attachment, beds: Beds, finder: _Finder) -> None:
         self.status = status
@@ -136,7 +140,10 @@ class _Source:
         self._finder = finder
         self._planned = False
         self._heard_at = 0.0
-        self._source_id: str | None = None
+        self._device: tuple[str, str] | None = None
+        self._hosts: set[str] = set()
+        self._namesakes = 0
+        """The most devices of this name that have been seen together, or on different machines."""
         self._task = asyncio.create_task(self._run())
 
     async def stop(self, *, planned: bool) -> None:
@@ -148,7 +155,7 @@ class _Source:
         info = None
         while True:
             try:
-                info = await self._follow(info or self._choose(await self._finder.search()))
+                info = await self._follow(info or await self._find())
                 continue
             except LslError as error:
                 self._report("searching", str(error))
@@ -160,14 +167,29 @@ class _Source:
             info = None
             await asyncio.sleep(RETRY_S)
 
+    async def _find(self) -> Any:
+        """A device that is new to this bed must be the only one of its name in two searches."""
+        infos = await self._finder.search()
+        info = self._choose(infos)
+        if _device_of(info) == self._device or info.source_id() == self.status.name:
+            return info
+        return self._choose([*infos, *await self._finder.search()])
+
     def _choose(self, infos: list[Any]) -> Any:
         """Two devices of one name may be two patients, so never guess between them."""
         named = [info for info in infos if self.status.name in (info.name(), info.source_id())]
-        named = [info for info in named if info.source_id() == self._source_id] or named
-        if not named:
+        devices = set(map(_device_of, named))
+        # One lost reply hides an outlet from a search, so what earlier ones showed still counts.
+        self._namesakes = max(
+            self._namesakes, len(devices), len({host for host, _ in devices} | self._hosts)
+        )
+        self._hosts |= {host for host, _ in devices}
+        if self._device in devices:
+            named = [info for info in named if _device_of(info) == self._device]
+        elif not named:
             raise LslError("no signal stream of this name is in reach")
-        if len({(info.hostname(), info.source_id() or info.uid()) for info in named}) > 1:
-            raise LslError(f"{len(named)} streams have this name; attach one by its source id")
+        elif self._namesakes > 1 and not all(info.uid() in self._finder.taken for info in named):
+            raise LslError(f"{self._namesakes} streams have this name; attach one by its source id")
         newest = max(named, key=lambda info: info.created_at())
         if (bed := self._finder.taken.get(newest.uid(), self.status.bed)) != self.status.bed:
             raise LslError(f"the only stream of this name is feeding bed {bed!r}")
@@ -182,7 +204,7 @@ class _Source:
             feed = await self._beds.connect(self.status.bed, description, transport="lsl")
             try:
                 await self._finder.call(inlet.open)
-                self._source_id, self._heard_at = info.source_id(), time.monotonic()
+                self._device, self._heard_at = _device_of(info), time.monotonic()
                 self._report("connected", "")
                 return await self._relay(inlet, feed, info)
             finally:
@@ -227,9 +249,12 @@ class _Source:
             if self._silent_s > SILENT_S:
                 infos = await self._finder.search()
                 others = [info for info in infos if info.uid() != current.uid()]
+                stale = self._silent_s > STALE_S
                 with suppress(LslError):
-                    if self._silent_s > SILENT_S:
-                        return self._choose(infos if self._silent_s > STALE_S else others)
+                    # Only without source ids may a second outlet beside it be the same device.
+                    found = self._choose(infos if stale or current.source_id() else others)
+                    if self._silent_s > SILENT_S and (stale or found.uid() != current.uid()):
+                        return found
 
     @property
     def _silent_s(self) -> float:

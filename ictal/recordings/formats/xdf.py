@@ -2,9 +2,11 @@
 
 import heapq
 import logging
+import math
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
@@ -28,6 +30,7 @@ def open_xdf(path: Path, progress: Progress) -> Recording:
     if not headers:
         raise RecordingError("the XDF file has no stream of numbers")
     spools = {number: Spool() for number in headers}
+    factors = {number: _factors(header) for number, header in headers.items()}
     warnings = []
     if sound_bytes < path.stat().st_size:
         warnings.append(
@@ -35,7 +38,7 @@ def open_xdf(path: Path, progress: Progress) -> Recording:
             "bytes were read"
         )
     parts: list[tuple[Stream, Timing, Spool]] = []
-    for number, times_s in _load(path, sound_bytes, spools, progress).items():
+    for number, times_s in _load(path, sound_bytes, spools, factors, progress).items():
         header = headers[number]
         name = _text(header, "name") or str(number)
         name += f" #{number}" if any(name == stream.name for stream, *_ in parts) else ""
@@ -44,6 +47,11 @@ def open_xdf(path: Path, progress: Progress) -> Recording:
             continue
         timing = from_timestamps(times_s, step_s, float(_text(header, "nominal_srate")) or None)
         stream = Stream(name, timing.rate_hz, tuple(_channels(header)))
+        if 0 < (listed := len(header.findall("desc/channels/channel"))) != len(stream.channels):
+            warnings.append(
+                f"{name}: {listed} of its {len(stream.channels)} channels are described, and are "
+                "taken to be the first ones; check the labels"
+            )
         parts.append((stream, timing, spools[number]))
         if any(channel.kind != "other" for channel in stream.channels):
             warnings += (f"{name}: {warning}" for warning in timing.warnings)
@@ -64,7 +72,9 @@ def open_xdf(path: Path, progress: Progress) -> Recording:
     return Recording(streams, duration_s, pieces, warnings=tuple(warnings))
 
 
-def _load(path: Path, size: int, spools: dict[int, Spool], progress: Progress) -> dict[int, Floats]:
+def _load(
+    path: Path, size: int, spools: dict[int, Spool], factors: dict[int, Floats], progress: Progress
+) -> dict[int, Floats]:
     """Each stream's timestamps on the recorder's clock. The values go to its spool."""
     import pyxdf
 
@@ -73,7 +83,7 @@ def _load(path: Path, size: int, spools: dict[int, Spool], progress: Progress) -
 
     def divert(values: Any, stamps: Floats, header: Any, number: int) -> tuple[Any, Floats, Any]:
         try:
-            spools[number].append(values)
+            spools[number].append(values * factors[number])
             progress(file.tell() / size)
         except OSError as error:  # pyxdf would take it for damage, and skip the samples.
             failures.append(error)
@@ -91,12 +101,28 @@ def _load(path: Path, size: int, spools: dict[int, Spool], progress: Progress) -
     return {stream["info"]["stream_id"]: stream["time_stamps"] for stream in streams}
 
 
+def scaling_factor(stated: str) -> float:
+    """Of a channel of whole numbers. Senders also state it for floats, which are scaled already."""
+    with suppress(ValueError):
+        if math.isfinite(factor := float(stated)) and factor:
+            return factor
+    return 1.0
+
+
+def _described(header: Element) -> list[Element]:
+    """One element for each channel. If some are lacking, they are taken to be the last."""
+    count, described = int(_text(header, "channel_count")), header.findall("desc/channels/channel")
+    return (described + [Element("channel")] * count)[:count]
+
+
+def _factors(header: Element) -> Floats:
+    counts = _text(header, "channel_format").startswith("int")
+    stated = (_text(one, "scaling_factor") if counts else "" for one in _described(header))
+    return np.array(list(map(scaling_factor, stated)))
+
+
 def _channels(header: Element) -> Iterator[Channel]:
-    count = int(_text(header, "channel_count"))
-    described = header.findall("desc/channels/channel")
-    if len(described) != count:  # There is no telling which channel is meant by which.
-        described = [Element("channel")] * count
-    for at, channel in enumerate(described):
+    for at, channel in enumerate(_described(header)):
         label = _text(channel, "label") or _text(channel, "name") or str(at + 1)
         kind = _kind(label, _text(channel, "type") or _text(header, "type"))
         yield Channel(label, _text(channel, "unit"), kind)

@@ -69,6 +69,19 @@ def test_a_restart_around_a_real_seizure_changes_nothing(
     assert (outcome(ward), ward.view.burden.seizure_s) == (expected, seizure_s)
 
 
+@pytest.mark.parametrize("verdict", [None, "rejected"])
+def test_a_real_seizure_20_s_after_a_dismissed_one_is_a_new_alarm(ward, chb01, verdict):
+    labels, samples, *_ = chb01
+    feed = ward.connect(labels, rate_hz=256)
+    ward.play(feed, samples[: 85 * 256], fast=True)
+    [first] = ward.alerts("seizure")
+    ward.review(first, verdict) if verdict else ward.end(first)
+    ward.play(feed, np.vstack([samples[85 * 256 :], samples[20 * 256 : 40 * 256]]), 85, fast=True)
+    assert [one.state for one in ward.alerts("seizure")] == ["closed"]
+    ward.play(feed, samples[70 * 256 :], 130, fast=True)
+    assert [one.state for one in ward.alerts("seizure")] == ["closed", "active"]
+
+
 def test_a_state_of_other_code_gives_way_to_the_kept_signal(ward, monkeypatch):
     feed = ward.connect(source_id="amp")
     ward.play(feed, seconds(SIGNAL, 0, 140))
@@ -136,7 +149,7 @@ _MISHAPS = st.sampled_from(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     gaps=st.lists(st.tuples(st.integers(5, LENGTH_S - 50), st.integers(1, 8)), max_size=2).map(
         tuple

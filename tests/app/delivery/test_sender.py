@@ -1,9 +1,10 @@
-"""Couriers over a real database and log, with receivers on loopback."""
+"""Webhook senders over a real database and log, with receivers on loopback."""
 
 import asyncio
 import time
 from contextlib import asynccontextmanager, closing
 from datetime import UTC, datetime
+from email.utils import formatdate
 from functools import partial, wraps
 from types import SimpleNamespace
 
@@ -52,9 +53,9 @@ async def delivering(folder, **webhooks):
             for part in (write_queue, log, *webhook_senders.values())
         ]
 
-        async def alarm(*kinds):
+        async def alarm(*kinds, priority="high"):
             for kind in kinds:
-                log.append(raise_alert(kind, "high", datetime.now(UTC), bed="a"))
+                log.append(raise_alert(kind, priority, datetime.now(UTC), bed="a"))
             await log.settled()
 
         try:
@@ -139,6 +140,56 @@ async def test_an_unsaved_alarm_is_sent_and_later_numbered_under_the_same_id(tmp
         (1, True),
     ]
     assert receiver.tries[0].id == receiver.tries[1].id
+
+
+@in_loop
+async def test_a_seizure_passes_a_slow_backlog_whose_age_is_a_fault(tmp_path):
+    with Receiver(lambda event: time.sleep(0.3) or 204) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings(fault_after_s=1)) as service:
+            await service.alarm(*["signal_lost"] * 20, priority="medium")
+            await service.alarm("analysis_fault", "seizure")
+            sent = len(receiver.taken)
+            await until(
+                lambda: "analysis_fault" in kinds(receiver.taken) and service.pager.faults()
+            )
+            assert "late" in service.pager.faults()[0].message
+    assert {"seizure", "analysis_fault"} < set(kinds(receiver.taken)[: sent + 3])
+
+
+@in_loop
+async def test_a_seizure_passes_more_refused_messages_than_memory_holds(tmp_path):
+    with Receiver(lambda event: 204 if kinds([event]) == ["seizure"] else 400) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings()) as service:
+            await service.alarm(*["poor_signal"] * (outbox.HELD_EVENTS + 100), "seizure")
+            await until(lambda: receiver.taken)
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+@in_loop
+async def test_retry_after_is_obeyed_and_the_ward_is_told_of_a_long_one(tmp_path, as_date):
+    wait = formatdate(time.time() + 4, usegmt=True) if as_date else "3"
+    with Receiver(lambda event: 429, headers={"Retry-After": wait}) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings(fault_after_s=1)) as service:
+            await service.alarm("seizure")
+            await until(service.pager.faults)
+            receiver.answer = lambda event: 204
+            await until(lambda: receiver.taken and not service.pager.faults())
+    first, second = receiver.tries
+    assert second.at - first.at > 1.5
+
+
+@in_loop
+async def test_a_receiver_that_is_gone_gets_nothing_more_and_loses_nothing(tmp_path):
+    with Receiver(lambda event: 410) as receiver:
+        async with delivering(tmp_path, pager=receiver.settings()) as service:
+            await service.alarm("seizure")
+            await until(service.pager.faults)
+            await service.alarm("seizure")
+            await asyncio.sleep(1.5)
+            assert (len(receiver.tries), "gone" in service.pager.faults()[0].message) == (1, True)
+        receiver.answer = lambda event: 204
+        async with delivering(tmp_path, pager=receiver.settings()):
+            await until(lambda: len(receiver.taken) == 2)
 
 
 @in_loop

@@ -19,6 +19,7 @@ def test_a_dead_receiver_is_shown_holds_up_no_other_and_loses_nothing_in_a_kill(
             (fault,) = wait_for(lambda: server.alerts(kind="delivery_fault"))
             assert (fault["bed"], fault["stream"], fault["sounding"]) == (None, "dead", True)
             wait_for(lambda: fault["id"] in [event["alert"]["id"] for event in alive.taken])
+            wait_for(lambda: server.get("/v1/webhooks")["webhooks"][0]["error"])
             status = server.get("/v1/webhooks")
             assert status["webhooks"][0]["error"] == "no answer in 2 s"
             assert status["webhooks"][0]["waiting"] > 0

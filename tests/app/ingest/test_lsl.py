@@ -13,7 +13,7 @@ from app.ingest.lsl import LslSettings
 from app.ingest.lsl.inlet import Inlet
 from app.ingest.lsl.library import configuration, load
 from tests.support.sending import await_alerts, started, stream_of
-from tests.support.server import wait_for
+from tests.support.server import running_server, wait_for
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "lsl_outlet.py"
 
@@ -30,7 +30,9 @@ def outlet_of(name, channels, rate_hz=256, *, kind="float32", source_id=""):
     entries = info.desc().append_child("channels")
     for channel in channels:
         entry = entries.append_child("channel")
-        for key, value in zip(("label", "unit", "type"), channel.split(), strict=False):
+        for key, value in zip(
+            ("label", "unit", "type", "scaling_factor"), channel.split(), strict=False
+        ):
             entry.append_child_value(key, value)
     return pylsl.StreamOutlet(info)
 
@@ -128,6 +130,56 @@ def test_two_devices_of_one_name_are_told_apart_by_source_id_and_never_guessed(s
     del outlets[0]
     wait_for(lambda: "is feeding bed 'lsl-second'" in server.http.get("/v1/lsl/attachments").text)
     assert labels_of(server, "lsl-either") == []
+
+
+def test_an_outlet_that_is_left_of_two_namesakes_is_not_taken_for_the_bed(server, name):
+    def detail():
+        found = server.get("/v1/lsl/attachments")["attachments"]
+        return next(one["detail"] for one in found if one["name"] == name)
+
+    outlets = [outlet_of(name, [label], source_id=f"{name}{label}") for label in ("C3", "C4")]
+    server.post("/v1/beds/lsl-left/lsl", name=name)
+    wait_for(lambda: "2 streams" in detail())
+    del outlets[0]
+    assert not outlets[0].wait_for_consumers(5)
+    assert "2 streams" in detail()
+
+
+def test_a_silent_device_does_not_give_way_to_its_namesake(server, name):
+    silent = outlet_of(name, ["C3 uV"], source_id=f"{name}1")
+    server.post("/v1/beds/lsl-twin/lsl", name=name)
+    assert silent.wait_for_consumers(30)
+    twin = outlet_of(name, ["O1 uV"], source_id=f"{name}2")
+    assert not twin.wait_for_consumers(8)
+    del silent
+    assert not twin.wait_for_consumers(4)
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("int16", [10, 100, 100]), ("float32", [100] * 3)])
+def test_a_scaling_factor_applies_to_whole_numbers_alone(name, kind, expected):
+    pylsl = load(LslSettings())
+    outlet = outlet_of(name, ["C3 uV EEG 0.1", "C4 uV EEG nonsense", "Cz uV"], kind=kind)
+    inlet = Inlet(pylsl, pylsl.resolve_byprop("uid", outlet.get_info().uid(), timeout=30)[0], 1)
+    inlet.describe(name)
+    inlet.open()
+    outlet.push_sample([100] * 3)
+    assert wait_for(inlet.pull)[0].samples.tolist() == [expected]
+
+
+def test_outlets_of_a_site_with_its_own_session_id_are_found(server, tmp_path):
+    code = """
+import time
+from app.ingest.lsl.library import *
+pylsl = load(LslSettings(session_id="ward 7"))
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo("in a session", "EEG", 1, 256, source_id="a"))
+time.sleep(120)
+"""
+    with (
+        started(sys.executable, "-c", code),
+        running_server(tmp_path / "data", lsl__session_id="ward 7") as member,
+    ):
+        wait_for(lambda: "in a session" in member.http.get("/v1/lsl/streams").text)
+        assert "in a session" not in server.http.get("/v1/lsl/streams").text
 
 
 def test_the_example_outlet_feeds_a_bed_also_after_it_was_frozen(server):

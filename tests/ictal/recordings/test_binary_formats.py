@@ -248,3 +248,26 @@ def test_a_missing_unit_is_inferred_only_far_below_microvolts_and_aloud(tmp_path
     recording = open_recording(saved(tmp_path, npy_bytes(X * scale)), rate_hz=250)
     assert recording.streams[0].channels[0].unit == unit
     assert any(f"read as {unit};" in warning for warning in recording.warnings) == bool(unit)
+
+
+def with_header(old, new, values=X):
+    """An XDF file whose stream header has `old` replaced."""
+    stream = xdf_stream(1, values, TIMES_S)
+    end = 9 + struct.unpack_from("<Q", stream, 1)[0]
+    return xdf_bytes(xdf_chunk(2, stream[11:end].replace(old, new)), stream[end:])
+
+
+def test_an_xdf_channel_without_a_description_costs_no_other_its_label(tmp_path):
+    second = b"<channel><label>C4-P4</label><unit>microvolts</unit></channel>"
+    recording, _ = read(saved(tmp_path, with_header(second, b"")))
+    assert [one.label for one in recording.streams[0].channels] == ["C3-P3", "2"]
+    assert "1 of its 2 channels are described" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("kind", "factor"), [("int32", 0.5), ("float32", 1)])
+def test_an_xdf_scaling_factor_applies_to_whole_numbers_alone(tmp_path, kind, factor):
+    counts = X.round().astype(kind)
+    old = b"float32</channel_format><desc><channels><channel>"
+    new = old.replace(b"float32", kind.encode()) + b"<scaling_factor>0.5</scaling_factor>"
+    _, samples = read(saved(tmp_path, with_header(old, new, counts.view("<f4"))))
+    assert np.array_equal(samples, counts * [factor, 1])

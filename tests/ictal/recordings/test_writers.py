@@ -26,11 +26,11 @@ def test_mne_opens_a_clip_with_its_signal_time_and_annotations(tmp_path):
     clip = write_clip(traces=traces, started_at=START, annotations=[(2, 3.5, "seizure, Zoë")])
     raw = in_mne(tmp_path, clip)
     np.testing.assert_allclose(raw.get_data(units="uV"), [X, -X], atol=0.01)
-    assert raw.info["meas_date"] == datetime(2026, 1, 1, 2, 4, 5, tzinfo=UTC)
+    assert raw.info["meas_date"] == START.replace(tzinfo=UTC)  # MNE calls any local time UTC.
     (annotation,) = raw.annotations
     assert list(annotation.values())[:3] == [2, 3.5, "seizure, Zoë"]
     assert clip[8:88].strip() == b"X X X X"
-    assert b"ictal-edf-1" in clip[88:168]
+    assert b"ictal-edf-2 UTC+01:00" in clip[88:168]
 
 
 def test_missing_stretches_are_annotated_at_each_rate(tmp_path):

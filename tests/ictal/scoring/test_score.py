@@ -146,7 +146,7 @@ def test_suppression_and_analyzer_errors_become_warnings():
         )
     assert list(builder.warnings(30, has_eeg=True)) == [
         "the EEG is suppressed (of very low energy) for 30 s",
-        "an analyzer failed for 1 s: moments: overflow",
+        "a part of the analysis failed for 1 s: moments: overflow",
     ]
 
 

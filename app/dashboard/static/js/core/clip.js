@@ -49,7 +49,7 @@ export async function loadClip(url, signal, onset) {
   const stated = notes.find(({ text }) => text.startsWith("starts at "));
   const dated = stated
     ? Date.parse(stated.text.slice(10)) / 1000
-    : startOf(read(168, 16)) + notes[0].onset;
+    : startOf(read(168, 16)) - offsetS(read(88, 80)) + notes[0].onset;
   const start =
     onset === undefined
       ? dated
@@ -62,6 +62,12 @@ export async function loadClip(url, signal, onset) {
     eeg: segments(traces.filter(({ rate }) => rate === EEG_RATE_HZ)),
     ecg: segments(traces.filter(({ rate }) => rate !== EEG_RATE_HZ).slice(0, 1)),
   };
+}
+
+/** Of the header's local time from UTC. A clip that states none is in UTC. */
+function offsetS(field) {
+  const [, sign, hours, minutes] = field.match(/ UTC([+-])(\d\d):(\d\d)/) ?? [0, "+", 0, 0];
+  return (sign === "-" ? -60 : 60) * (hours * 60 + Number(minutes));
 }
 
 function startOf(field) {

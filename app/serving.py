@@ -1,0 +1,86 @@
+"""The web server, with what uvicorn and asyncio leave undone."""
+
+import asyncio
+import socket
+import ssl
+import struct
+import sys
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import uvicorn
+from fastapi import FastAPI
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+
+_GRACE_S = 5
+"""How long a shutdown waits for requests in progress."""
+_LINGER_S = 5.0
+"""How long a socket that has been closed may take to send what it still holds."""
+_ACCEPT_PAUSE_S = 0.05
+
+_Accepted = TypeVar("_Accepted")
+
+
+class Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, tls: ssl.SSLContext | None, max_message_mb: float) -> None:
+        config = uvicorn.Config(
+            app,
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            ssl_context_factory=(lambda *_: tls) if tls else None,
+            ws=_WebSocketProtocol,
+            ws_per_message_deflate=False,  # It would double the cost of a bed's input.
+            ws_max_size=round(max_message_mb * 2**20),
+            ws_ping_timeout=None,  # A fast sender's answer queues behind its own samples.
+            timeout_graceful_shutdown=_GRACE_S,
+        )
+        super().__init__(config)
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals are for whoever runs the service."""
+        yield
+
+
+class _WebSocketProtocol(WebSocketsSansIOProtocol):
+    async def run_asgi(self) -> None:
+        """uvicorn's close waits for ever on a peer that reads nothing."""
+        await super().run_asgi()
+        if self in self.connections:
+            self.loop.call_later(_LINGER_S, self._reset)
+
+    def _reset(self) -> None:
+        if self in self.connections:
+            with suppress(OSError, AttributeError):
+                at_once = struct.pack("ii", 1, 0)
+                own = self.transport.get_extra_info("socket")
+                own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, at_once)
+            self.transport.abort()
+
+
+async def accept_patiently(
+    accept: Callable[[socket.socket], Awaitable[_Accepted]], listener: socket.socket
+) -> _Accepted:
+    """A client that is gone before it is accepted is no fault of the listening socket."""
+    while True:
+        try:
+            return await accept(listener)
+        except OSError:
+            if listener.fileno() == -1:
+                raise
+        await asyncio.sleep(_ACCEPT_PAUSE_S)
+
+
+def loop_factory() -> Callable[[], asyncio.AbstractEventLoop] | None:
+    """The fastest loop. On Windows, asyncio's own closes the port after one failed accept."""
+    if sys.platform == "win32":
+
+        class Proactor(asyncio.IocpProactor):
+            def accept(self, listener: socket.socket) -> Any:
+                return asyncio.ensure_future(accept_patiently(super().accept, listener))
+
+        return lambda: asyncio.ProactorEventLoop(Proactor())
+    return uvicorn.Config("", log_config=None).get_loop_factory()
