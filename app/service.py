@@ -14,13 +14,13 @@ from typing import Any
 
 from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.token_cache import TokenCache
-from app.alerts.actions import AlertActions
 from app.alerts.technical import Condition
 from app.alerts.writer import AlertWriter
 from app.analysis.warmup import warm_up
 from app.analysis.worker import AnalysisWorker
 from app.api.context import Parts
 from app.archive.store import Archive
+from app.beds.actions import AlertActions
 from app.beds.context import Context, analysis_settings
 from app.beds.ward import Ward
 from app.clock import Clock

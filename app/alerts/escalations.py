@@ -1,12 +1,12 @@
 """When a seizure becomes a prolonged one, or possibly a status epilepticus."""
 
+from app.alerts.settings import AlarmSettings
 from app.analysis.events import WINDOW_S, Event
 from app.analysis.results import Status
-from app.beds.settings import WardSettings
 from ictal.scoring.burden import seizure_spans, total_s
 
 
-def due(seizure: Event, status: Status, now_s: float, settings: WardSettings) -> dict[str, str]:
+def due(seizure: Event, status: Status, now_s: float, settings: AlarmSettings) -> dict[str, str]:
     """The message of each kind of escalation that a seizure has earned by `now_s`."""
     lasted_s, found = now_s - _seizing_since_s(seizure, status, now_s), {}
     if lasted_s >= settings.prolonged_s:

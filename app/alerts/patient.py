@@ -7,10 +7,10 @@ from typing import Any
 
 from app.alerts import escalations, states
 from app.alerts.kinds import KINDS, is_about_patient
+from app.alerts.settings import AlarmSettings
 from app.alerts.writer import AlertWriter
 from app.analysis.events import Event, StoredEvent
 from app.analysis.results import Status
-from app.beds.settings import WardSettings
 from app.store.alerts import StoredAlert
 from detectors.decisions import Episode, Evidence, Signature
 from detectors.modalities import MODALITIES
@@ -26,7 +26,7 @@ class PatientAlerts:
     def __init__(
         self,
         writer: AlertWriter,
-        settings: WardSettings,
+        settings: AlarmSettings,
         earlier: Iterable[StoredAlert],
         identity: Callable[[], dict[str, Any]],
     ) -> None:

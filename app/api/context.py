@@ -9,7 +9,7 @@ from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
 from app.access.token_cache import TokenCache
-from app.alerts.actions import AlertActions
+from app.beds.actions import AlertActions
 from app.beds.ward import Ward
 from app.delivery.sender import WebhookSender
 from app.ingest.feed import Beds

@@ -11,9 +11,9 @@ from pydantic import BaseModel
 
 from app.analysis.bed_analysis import BACKLOG_S
 from app.api.context import Name, Parts, Service
+from app.beds.audience import TILE_BACKLOG_S
 from app.errors import NotFoundError
 from app.ingest.websocket import serve_stream
-from app.live.audience import TILE_BACKLOG_S
 from app.store.broadcast import TooSlowError
 from ictal.streams import ErrorMessage
 

@@ -9,9 +9,9 @@ from app.alerts.writer import AlertWriter
 from app.analysis.bed_analysis import AnalysisSettings
 from app.analysis.worker import AnalysisWorker
 from app.archive.store import Archive
+from app.beds.audience import Audience
 from app.beds.settings import WardSettings
 from app.clock import Clock
-from app.live.audience import Audience
 from app.store.audit import AuditEntry, add_entry
 from app.store.beds import BedRecord
 from app.store.clips import ClipArchive

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import edfio
 
-from app.alerts.actions import AlertActions
 from app.alerts.kinds import KINDS
 from app.alerts.writer import AlertWriter
 from app.analysis.worker import AnalysisWorker
 from app.archive.store import Archive, BlockFolder
+from app.beds.actions import AlertActions
 from app.beds.context import Context, analysis_settings
 from app.beds.settings import WardSettings
 from app.beds.views import view_of
