@@ -4,6 +4,8 @@ Departures from the paper:
 
 - Its distance between raw energies would measure the recorder's gain. Ours is the Euclidean
   distance between the bands' shares of the energy, from 0 to √2.
+- That distance hardly tells one person's seizures from another's, or from rest. So only the index
+  uses it, and the list and the suggested type go by the likeness of the events' signatures.
 - It matches on exact age. We match on bands of age, which also keeps patterns anonymous. An
   unknown age matches any.
 - It calls `pf × log(tp)` a probability, but that can pass 1, and nobody has checked it against
@@ -18,7 +20,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from detectors.decisions import Signature
+from detectors.eeg.adaptation import likeness_of
+
 BANDS = 6
+ALIKE = 0.5
+"""The likeness of two events that differ no more than the seconds within one seizure do."""
 MATCH_DISTANCE = 0.5
 """The paper's limit for two patterns to count as alike."""
 AGE_BANDS = ((1, "0"), (6, "1-5"), (13, "6-12"), (18, "13-17"), (40, "18-39"), (65, "40-64"))
@@ -48,6 +55,7 @@ class Pattern:
     seizure_type: str | None = None
     id: str = ""
     """The caller's own. It means nothing here."""
+    signature: Signature = ()
 
     def __post_init__(self) -> None:
         if not is_pattern(self.band_energies):
@@ -68,6 +76,8 @@ class Pattern:
 class Match:
     pattern: Pattern
     distance: float
+    likeness: float | None = None
+    """Of the signatures, if both have one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,17 +116,20 @@ def compare(pattern: Pattern, library: Sequence[Pattern], *, count: int = 5) -> 
 def most_similar(
     pattern: Pattern, library: Iterable[Pattern], *, count: int = 5
 ) -> tuple[Match, ...]:
-    """The nearest patterns of any age. Equally near ones keep the library's order."""
-    matches = (Match(other, distance(pattern, other)) for other in library)
-    return tuple(heapq.nsmallest(count, matches, key=lambda match: match.distance))
+    """The most alike of any age, and then the nearest. Equal ones keep the library's order."""
+    matches = (
+        Match(other, distance(pattern, other), likeness_of(pattern.signature, other.signature))
+        for other in library
+    )
+    return tuple(heapq.nsmallest(count, matches, key=_rank))
 
 
 def suggested_type(matches: Iterable[Match]) -> str | None:
     """The commonest type among the matches that are alike. The nearest settles a tie."""
     votes = Counter(
         match.pattern.seizure_type
-        for match in sorted(matches, key=lambda match: match.distance)
-        if match.distance < MATCH_DISTANCE and match.pattern.seizure_type
+        for match in sorted(matches, key=_rank)
+        if (match.likeness or 0) >= ALIKE and match.pattern.seizure_type
     )
     return votes.most_common(1)[0][0] if votes else None
 
@@ -130,6 +143,10 @@ def recurrence_index(pattern: Pattern, library: Sequence[Pattern]) -> float | No
         for other in library
     )
     return alike / len(library) * math.log(len(library))
+
+
+def _rank(match: Match) -> tuple[float, float]:
+    return -(match.likeness or 0), match.distance
 
 
 def _ages_match(first: Pattern, second: Pattern) -> bool:

@@ -129,6 +129,8 @@ class AlertPage(_Message):
     alerts: tuple[Alert, ...]
     next: str | None = None
     """Pass it as `cursor` for the next page."""
+    hint: str | None = None
+    """Why the list may be empty by mistake."""
 
 
 class AlertEvent(_Message):
@@ -192,6 +194,8 @@ class BedChannel(_Message):
     unit: str = ""
     kind: str
     used: bool
+    microvolts_per_unit: float = 1.0
+    """How its values are read, after any correction."""
 
 
 class BedStream(_Message):
@@ -211,6 +215,8 @@ class SignalQuality(_Message):
     eeg: float | None = None
     """From 0 to 1. Null without that signal."""
     ecg: float | None = None
+    sound_share: float = 1.0
+    """Of the channels that are used, those without a fault."""
     faults: dict[str, str] = {}
     """By channel: `missing`, `flat`, `clipped`, `noisy`, `scale`, `frozen`, `common_wave`,
     `steady_rhythm`, `no_field`, `noise_only` or `out_of_step`."""
@@ -293,6 +299,8 @@ class LiveFrame(Second):
     type: Literal["frame"] = "frame"
     bed: str
     admission_id: str
+    age_s: float = 0.0
+    """In a backlog, for how long there has been no newer signal."""
     beats_s: tuple[float, ...] = ()
     """R peaks, in seconds from `time`, so they are negative."""
     channels: tuple[str, ...] = ()

@@ -30,6 +30,7 @@ KINDS: dict[str, Kind] = {
     "possible_status": Kind("Possible status", "high", about_patient=True),
     "signal_lost": Kind("Signal lost"),
     "signal_late": Kind("Signal late"),
+    "stream_refused": Kind("Stream refused"),
     "poor_signal": Kind("Poor signal", "low"),
     "analysis_fault": Kind("Analysis fault"),
     "monitoring_stopped": Kind("Monitoring stopped", "low"),

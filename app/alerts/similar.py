@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from app.store.alerts import StoredAlert
 from app.store.beds import find_admission
+from app.store.damage import read_body
 from app.store.tables import admissions, alerts
 from detectors.patterns import Match, Pattern, age_band, compare, is_pattern
 
@@ -15,6 +16,8 @@ MAX_PATTERNS = 5000
 
 
 class SimilarSeizure(BaseModel, use_attribute_docstrings=True):
+    likeness: float | None
+    """From 0 to 1, of the events' first seconds. From 0.5 they count as alike."""
     distance: float
     """From 0 for the same shares of energy to 1.41."""
     seizure_type: str | None
@@ -30,11 +33,17 @@ class SimilarSeizure(BaseModel, use_attribute_docstrings=True):
     """Of six wavelet bands, fastest first."""
 
 
+class _Signed(BaseModel):
+    """All that is read of a stored alert's body."""
+
+    signature: tuple[float, ...] = ()
+
+
 class Similar(BaseModel, use_attribute_docstrings=True):
     library_size: int
     message: str
     similar: tuple[SimilarSeizure, ...] = ()
-    """Nearest first."""
+    """Most alike first."""
     suggested_type: str | None = None
     recurrence_index: float | None = None
     """Not a probability."""
@@ -50,7 +59,8 @@ def find_similar(connection: sa.Connection, alert: StoredAlert) -> Similar:
     if not is_pattern(alert.band_energies):
         return Similar(library_size=len(library), message="This alert has no EEG to compare.")
     admission = find_admission(connection, alert.admission_id or "")
-    pattern = Pattern(alert.band_energies, age_band(admission.age_years if admission else None))
+    age = age_band(admission.age_years if admission else None)
+    pattern = Pattern(alert.band_energies, age, signature=alert.signature)
     comparison = compare(pattern, library)
     return Similar(
         library_size=comparison.library_size,
@@ -65,7 +75,7 @@ def _earlier_patterns(connection: sa.Connection, alert: StoredAlert) -> list[Pat
     """Only those of the same admission carry their alert's id."""
     seizure, patient = alerts.c, admissions.c
     select = (
-        sa.select(*seizure["id", "admission_id", "band_energies", "seizure_type", "onset"])
+        sa.select(*seizure["id", "admission_id", "band_energies", "seizure_type", "onset", "body"])
         .add_columns(patient.age_years, patient.sex, patient.location)
         .outerjoin_from(alerts, admissions, seizure.admission_id == patient.id)
         .where(seizure.verdict == "confirmed", seizure.raised_at < alert.raised_at)
@@ -82,6 +92,9 @@ def _earlier_patterns(connection: sa.Connection, alert: StoredAlert) -> list[Pat
             hour=row.onset.hour if row.onset else None,
             seizure_type=row.seizure_type,
             id=row.id if row.admission_id == alert.admission_id else "",
+            signature=getattr(
+                read_body(connection, _Signed, row.body, f"alert {row.id}"), "signature", ()
+            ),
         )
         for row in connection.execute(select)
         if is_pattern(row.band_energies)
@@ -94,6 +107,7 @@ def _shown(match: Match) -> SimilarSeizure:
     if not pattern.id:
         pattern = replace(pattern, location=None, hour=None)
     return SimilarSeizure(
+        likeness=match.likeness and round(match.likeness, 4),
         distance=round(match.distance, 4),
         seizure_type=pattern.seizure_type,
         same_patient=bool(pattern.id),

@@ -129,11 +129,16 @@ def _refusal(
 
 
 def _with_security(app: FastAPI) -> dict[str, Any]:
-    """The schema, which tells a generated client to send a token."""
+    """The schema, which tells a generated client to send a token, and which roles may."""
     schema = FastAPI.openapi(app)
     schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    roles = {route.replace(":path", ""): sorted(allowed) for route, allowed in RULES.items()}
+    schema["x-socket-roles"] = {
+        name[3:]: one for name, one in roles.items() if name.startswith("WS ")
+    }
     for path, operations in schema["paths"].items():
         for method, operation in operations.items():
+            operation["x-roles"] = roles.get(f"{method.upper()} {path}", [])
             operation["security"] = [] if f"{method.upper()} {path}" in PUBLIC else [{"token": []}]
     return schema
 

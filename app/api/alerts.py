@@ -9,11 +9,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic import AwareDatetime, BaseModel
+from pydantic import AwareDatetime, BaseModel, Field
 
 from app.alerts.kinds import KINDS
 from app.alerts.similar import Similar, find_similar
 from app.api.context import Actor, Body, Name, Note, Service
+from app.api.downloads import attachment
 from app.store.alerts import AlertQuery, StoredAlert, order
 from app.store.audit import AuditEntry, find_entries
 from ictal.messages import Alert, AlertKind, AlertKinds, AlertPage, Review
@@ -22,6 +23,9 @@ from ictal.recordings import spreadsheet
 router = APIRouter(prefix="/v1", tags=["alerts"])
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
+Moment = Annotated[
+    AwareDatetime, Field(gt=datetime(1, 1, 3, tzinfo=UTC), lt=datetime(9999, 12, 30, tzinfo=UTC))
+]
 _EPOCH, _MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
 _COLUMNS = (
     "id", "bed", "admission_id", "kind", "priority", "state", "message", "onset", "detected_at",
@@ -66,8 +70,10 @@ async def _filters(
     kind: Name | None = None,
     open: bool | None = None,
     verdict: Literal["confirmed", "rejected", "unreviewed"] | None = None,
+    since: Annotated[Moment | None, Query(description="Raised at or after this time")] = None,
+    until: Annotated[Moment | None, Query(description="Raised before this time")] = None,
 ) -> AlertQuery:
-    return AlertQuery(bed, admission_id, kind, open, verdict)
+    return AlertQuery(bed, admission_id, kind, open, verdict, (until, "") if until else None, since)
 
 
 Filters = Annotated[AlertQuery, Depends(_filters)]
@@ -93,6 +99,10 @@ async def list_alerts(
         microseconds, alert_id = cursor.split("_")
         query = replace(query, before=(_EPOCH + int(microseconds) * _MICROSECOND, alert_id))
     found = await service.log.find(query, limit + 1)
+    if not found and query.kind not in (None, *KINDS):
+        return AlertPage(
+            alerts=(), hint=f"no alert has this kind; the kinds are {', '.join(KINDS)}"
+        )
     if len(found) <= limit:
         return AlertPage(alerts=tuple(found))
     raised_at, alert_id = order(found[limit - 1])
@@ -111,7 +121,9 @@ async def export_alerts(service: Service, query: Filters) -> Response:
         async for page in pages:
             yield "".join(islice(spreadsheet.csv_lines(_HEADER, map(_row, page)), 1, None))
 
-    return StreamingResponse(table(), 200, _attachment("alerts.csv"), spreadsheet.MEDIA_TYPE)
+    return StreamingResponse(
+        table(), 200, attachment("alerts", suffix="csv"), spreadsheet.MEDIA_TYPE
+    )
 
 
 @router.get("/alerts/{id}")
@@ -165,7 +177,10 @@ async def mark_seizure(
 async def get_clip(service: Service, id: str) -> Response:
     """EDF+, from 60 s before the seizure to 30 s after it, or as far as there is signal yet."""
     clip = await service.actions.clip(id)
-    return Response(clip, 200, _attachment(f"{id}.edf"), "application/octet-stream")
+    alert = await service.actions.get(id)
+    onset = (alert.onset or alert.raised_at).astimezone(service.settings.time_zone)
+    name = attachment(alert.bed or "", f"{onset:%Y-%m-%d_%H-%M-%S}", alert.kind, suffix="edf")
+    return Response(clip, 200, name, "application/octet-stream")
 
 
 @router.get("/alerts/{id}/similar")
@@ -195,7 +210,3 @@ async def list_audit(
 def _row(alert: Alert) -> list[spreadsheet.Cell]:
     reviewed = [getattr(alert.review, name, None) for name in _REVIEW_COLUMNS]
     return [*(getattr(alert, name) for name in _COLUMNS), ", ".join(alert.channels), *reviewed]
-
-
-def _attachment(name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{name}"'}

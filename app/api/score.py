@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
+from app.api.downloads import attachment
 from app.api.score_upload import Upload, receive
 from app.uploads.orders import result_path, upload_path
 from app.uploads.scorer import OverloadError, Scorer
@@ -126,7 +127,7 @@ async def get_score_result(
     request: Request, job_id: str, format: _FormatQuery = "json"
 ) -> Response:
     job = await _done(request, job_id)
-    return await _result(_scorer(request).folder(job.id), format, job.verdict or "")
+    return await _result(_scorer(request).folder(job.id), format, job.verdict or "", _stem(job))
 
 
 @router.get(
@@ -140,8 +141,12 @@ async def get_score_clip(request: Request, job_id: str, index: int) -> Response:
     if not 0 <= index < job.clips:
         raise HTTPException(404, f"the job has {job.clips} clips, which count from 0")
     content = await _read(clip_path(_scorer(request).folder(job.id), index))
-    headers = {"Content-Disposition": f'attachment; filename="event-{index}.edf"'}
+    headers = attachment(_stem(job), f"seizure-{index + 1}", suffix="edf")
     return Response(content, media_type="application/octet-stream", headers=headers)
+
+
+def _stem(job: ScoreJob) -> str:
+    return job.name.rpartition(".")[0] or job.name
 
 
 def _scorer(request: Request) -> Scorer:
@@ -169,11 +174,11 @@ async def _done(request: Request, job_id: str) -> ScoreJob:
     return job
 
 
-async def _result(folder: Path, format: Format, verdict: str) -> Response:
+async def _result(folder: Path, format: Format, verdict: str, name: str = "") -> Response:
     """The verdict is a header too, since a `bckg` row alone would hide `undetermined`."""
     headers = {"Ictal-Verdict": verdict}
     if format != "json":
-        headers["Content-Disposition"] = f'attachment; filename="{verdict}.ictal.{format}"'
+        headers |= attachment(name, verdict, "ictal", suffix=format)
     content = await _read(result_path(folder, format))
     return Response(content, media_type=EXPORTS[format].media_type, headers=headers)
 

@@ -40,6 +40,8 @@ class Bed:
         self.lsl = record.lsl
         self.streams = BedStreams(record, context.settings, context.clock)
         self.health = Health(context.settings.max_lag_s, context.clock)
+        self.refusal: str | None = None
+        """Why its channel corrections keep a stream out, until one connects or they change."""
         self._context = context
         self._newest: AdmissionMonitor | None = None
         """It stays after a discharge, since its analysis may still have results."""
@@ -120,7 +122,7 @@ class Bed:
         self.streams.start_over()
         self._occupy(AdmissionMonitor(self._context, admission, self.streams)).tune(self.settings)
         self._save_admission(admission)
-        self._changed()
+        self.pause(None)
 
     def describe_patient(self, **patient: Any) -> None:
         monitor = self.occupied()
@@ -162,7 +164,7 @@ class Bed:
             self.streams.reread(settings.channels)
         except LayoutError as error:
             raise WardError(f"these channel settings cannot be used: {error}") from None
-        self.settings = settings
+        self.settings, self.refusal = settings, None
         if self.monitor:
             self.monitor.tune(settings)
         self._changed()
@@ -196,7 +198,7 @@ class Bed:
         self._context.audit(AuditEntry(actor="ictal", action=action, bed=self.name, detail=detail))
 
     def connect(self, description: StreamDescription, layout: Layout) -> Connection:
-        connection = self.streams.connect(self, description, layout)
+        connection, self.refusal = self.streams.connect(self, description, layout), None
         self._changed()
         return connection
 
@@ -266,6 +268,8 @@ class Bed:
             conditions = self.health.while_interrupted(since_s, known)
         else:
             conditions = self.health.conditions(monitor, streams) if monitor else []
+        if self.refusal:
+            conditions.append(technical.Condition("stream_refused", self.refusal))
         if not self._released and (conditions or alerts.of_bed(self.name)):
             offsets_s = (one.clock_offset_s for one in streams if one.clock_offset_s is not None)
             technical.report(

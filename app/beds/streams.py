@@ -187,12 +187,8 @@ class BedStreams:
 
     def reread(self, corrections: tuple[ChannelOverride, ...]) -> None:
         """Understand the streams under new settings. Raises LayoutError, with nothing changed."""
-        layouts = {
-            one: layout_of(one.description, corrections)
-            for one in self
-            if one.description and one.connection
-        }
-        if sum(bool(layout.derivations) for layout in layouts.values()) > 1:
+        layouts = {one: layout_of(one.description, corrections) for one in self if one.description}
+        if sum(bool(layout.derivations) for one, layout in layouts.items() if one.connection) > 1:
             raise LayoutError("two streams would carry EEG, but a bed analyses one")
         self._corrections = corrections
         for stream, layout in layouts.items():

@@ -58,6 +58,7 @@ def fields_of(bed: Bed, *, channels: bool) -> dict[str, Any]:
             "quality": {
                 "eeg": None if eeg.state == "absent" else rounded(eeg.quality),
                 "ecg": None if ecg.state == "absent" else rounded(ecg.quality),
+                "sound_share": _sound_share(streams, len(status.faults.channels)),
                 "faults": status.faults.channels,
             },
         }
@@ -73,6 +74,13 @@ def fields_of(bed: Bed, *, channels: bool) -> dict[str, Any]:
         "clocks_disagree": any(abs(one.clock_offset_s or 0) > CLOCKS_DISAGREE_S for one in streams),
         "settings": bed.settings,
     }
+
+
+def _sound_share(streams: list[Stream], faulty: int) -> float:
+    if not faulty:
+        return 1.0
+    used = sum(one.used for stream in streams if stream.layout for one in stream.layout.inputs)
+    return rounded(1 - faulty / max(used, faulty))
 
 
 def _burden(monitor: AdmissionMonitor, admitted_s: float) -> dict[str, float]:
@@ -98,7 +106,13 @@ def _stream_fields(stream: Stream, channels: bool) -> dict[str, Any]:
         "state": "stopped" if stream.record.stopped else state,
         "rate_hz": layout.rate_hz if layout else None,
         "channels": [
-            {"label": read.label, "unit": given.unit, "kind": read.kind, "used": read.used}
+            {
+                "label": read.label,
+                "unit": given.unit,
+                "kind": read.kind,
+                "used": read.used,
+                "microvolts_per_unit": read.microvolts_per_unit,
+            }
             for read, given in (pairs if channels else ())
         ],
         "warnings": (*(layout.warnings if layout else ()), *stream.notices.values()),

@@ -132,6 +132,10 @@ class Ward:
             layout = layout_of(description, known.settings.channels if known else ())
             target = self.bed_or_new(bed)
         except LayoutError as error:
+            if known and known.settings.channels and _is_readable(description):
+                cause = f"{description.stream} is refused because of this bed's channel corrections"
+                known.refusal = f"The stream {cause}; clear them in Set-up"
+                known.report()
             raise IngestError("bad_description", str(error)) from None
         except FullError as error:
             raise IngestError("too_many_beds", str(error)) from None
@@ -207,6 +211,14 @@ class Ward:
         else:
             return []
         return [Condition("storage_fault", message)]
+
+
+def _is_readable(description: StreamDescription) -> bool:
+    try:
+        layout_of(description, ())
+    except LayoutError:
+        return False
+    return True
 
 
 def _guard(check: Callable[[], None]) -> None:

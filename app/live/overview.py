@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncGenerator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
 from app.analysis.commands import Backlog
@@ -105,5 +106,7 @@ async def _backlog(bed: Bed, seconds: int, *, light: bool) -> tuple[Frame, ...]:
     if monitor and seconds and bed.lag_s <= TRACES_THIN_AT_LAG_S:
         with suppress(TimeoutError):
             results = await asyncio.wait_for(monitor.ask(Backlog(seconds, light)), _BACKLOG_WAIT_S)
-            return next((one.frames for one in results if isinstance(one, RecentFrames)), ())
+            frames = next((one.frames for one in results if isinstance(one, RecentFrames)), ())
+            age = {"age_s": round(monitor.since_decision_s, 2)}
+            return tuple(replace(one, frame=one.frame.model_copy(update=age)) for one in frames)
     return ()

@@ -49,6 +49,7 @@ class AlertQuery:
     verdict: Literal["confirmed", "rejected", "unreviewed"] | None = None
     before: tuple[datetime, str] | None = None
     """The `order` of the last alert on the page before."""
+    since: datetime | None = None
 
     def matches(self, alert: Alert) -> bool:
         return (
@@ -57,6 +58,7 @@ class AlertQuery:
             and self.kind in (None, alert.kind)
             and self.open in (None, alert.state != "closed")
             and self.verdict in (None, alert.review.verdict if alert.review else "unreviewed")
+            and (self.since is None or alert.raised_at >= self.since)
             and (self.before is None or order(alert) < self.before)
         )
 
@@ -152,6 +154,8 @@ def _filtered(select: sa.Select[Any], query: AlertQuery) -> sa.Select[Any]:
     if query.verdict is not None:
         verdict = None if query.verdict == "unreviewed" else query.verdict
         select = select.where(columns.verdict == verdict)
+    if query.since is not None:
+        select = select.where(columns.raised_at >= query.since)
     if query.before is not None:
         time, alert_id = query.before
         select = select.where(

@@ -66,6 +66,14 @@ class Adaptation:
         return (SIGNATURE_VERSION, *values.ravel().tolist()) if rows else ()
 
 
+def likeness_of(one: Signature, other: Signature) -> float | None:
+    """From 0 to 1: how alike two events began. None unless both have a signature."""
+    first, second = _examples((one,)), _examples((other,))
+    if not (len(first) and len(second)):
+        return None
+    return float(np.concatenate([_likeness(first, second), _likeness(second, first)]).mean())
+
+
 def _traits(features: Floats) -> Floats:
     traits: Floats = np.nan_to_num(features[:, _COLUMNS]) * _WEIGHTS
     return traits

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
+from detectors.conditioning.eeg import WINDOW_S
 from ictal.recordings import spreadsheet
 from ictal.scores import ScoreResult
 
@@ -22,12 +23,14 @@ def _json(result: ScoreResult) -> bytes:
 
 
 def _szcore(result: ScoreResult) -> bytes:
-    """SzCORE has no word for `undetermined`, so callers warn beside the `bckg` row."""
+    """SzCORE has no word for `undetermined`, so callers warn. Unusable EEG gets no row at all."""
     rows = [
         f"{event.onset_s:.2f}\t{event.end_s - event.onset_s:.2f}\tsz\t{event.belief:.2f}\t"
         + (",".join(map(_szcore_label, event.channels)) or "n/a")
         for event in result.events
-    ] or [f"0.00\t{result.duration_s:.2f}\tbckg\tn/a\tn/a"]
+    ]
+    if not rows and (result.analysed_s or result.duration_s < WINDOW_S):
+        rows = [f"0.00\t{result.duration_s:.2f}\tbckg\tn/a\tn/a"]
     start = f"{result.started_at:%Y-%m-%d %H:%M:%S}" if result.started_at else "n/a"
     lines = [_SZCORE_HEADER, *(f"{row}\t{start}\t{result.duration_s:.2f}" for row in rows)]
     return "".join(f"{line}\n" for line in lines).encode()

@@ -5,6 +5,11 @@ import pytest
 from detectors.patterns import Comparison, Pattern, age_band, compare, distance
 
 SLOW, SLOWISH, FAST = (0, 0, 0, 8, 2, 0), (0, 0, 1, 7, 2, 0), (9, 1, 0, 0, 0, 0)
+SIGNATURES = {one: (1, *[level] * 17) for one, level in ((SLOW, 0), (SLOWISH, 0.1), (FAST, 1))}
+
+
+def signed(energies, **more):
+    return Pattern(energies, signature=SIGNATURES[energies], **more)
 
 
 def test_an_empty_library_says_so():
@@ -33,8 +38,17 @@ def test_the_most_similar_come_first():
     ids=["majority", "tie", "untyped", "unlike"],
 )
 def test_alike_patterns_suggest_the_type(library, expected):
-    patterns = [Pattern(energies, seizure_type=kind) for energies, kind in library]
-    assert compare(Pattern(SLOW), patterns).suggested_type == expected
+    patterns = [signed(energies, seizure_type=kind) for energies, kind in library]
+    assert compare(signed(SLOW), patterns).suggested_type == expected
+
+
+def test_likeness_ranks_before_band_shares_and_an_event_without_a_signature_gets_no_type():
+    library = [
+        Pattern(SLOW, id="same shares", signature=SIGNATURES[FAST], seizure_type="tonic"),
+        Pattern(FAST, id="same onset", signature=SIGNATURES[SLOW], seizure_type="focal"),
+    ]
+    assert compare(signed(SLOW), library).similar[0].pattern.id == "same onset"
+    assert compare(Pattern(SLOW), library).suggested_type is None
 
 
 @pytest.mark.parametrize(("age_years", "alike"), [(7, 2), (30, 1), (None, 3)])

@@ -29,6 +29,8 @@ def test_html_shows_as_text_in_every_view_and_fits_a_phone(server, screens, add_
         f"report/{alert['admission_id']}": [BED, NOTE, LABEL],
         f"setup/{quote(BED)}": [BED, LABEL],
         "upload": ["Drop a recording"],
+        "stays": [BED],
+        "audit": [BED, NOTE],
         "api": ["/v1/admissions/{id}/trends"],
     }.items():
         page.goto(f"{server.url}/#/{address}")
@@ -93,12 +95,22 @@ def test_sign_in_roles_revocation_and_sign_out(tmp_path, screens):
 
         revoke(folder, "viewer")
         expect(page.locator("dialog")).to_contain_text("Your access has ended")
-        expect(page.locator("#link-lost")).to_be_visible()
+        expect(page.locator("#view")).to_be_empty()
+        page.wait_for_timeout(4500)
+        expect(page.locator("#link-lost")).to_be_hidden()
         sign_in(tokens["clinician"])
         expect(page.locator("#link-lost")).to_be_hidden()
         page.get_by_role("button", name="Pause alarms").click()
         expect(page.get_by_role("button", name="Paused")).to_be_visible()
         page.reload()
+        other = page.context.new_page()
+        other.goto(page.url)
+        expect(other.locator(".bed h1")).to_have_text("a")
         page.get_by_role("button", name="Sign out clinician").click()
-        expect(page.get_by_label("Access token")).to_be_visible()
+        for tab in (page, other):
+            expect(tab.get_by_label("Access token")).to_be_visible()
+            expect(tab.locator(".bed")).to_have_count(0)
+        sign_in(make_token(folder, "next", "clinician"))
+        expect(page.locator(".bed h1")).to_have_text("a")
+        expect(other.get_by_label("Access token")).to_be_visible()
         screens.close()

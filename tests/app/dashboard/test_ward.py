@@ -59,7 +59,7 @@ def test_a_late_join_shows_an_ended_seizure_and_sounds_once_allowed(server, scre
     expect(tile(page, "a")).to_contain_text("Paused 1:")
     wait_for(lambda: tones(page) == 0)
     expect(page.locator(".alarm")).to_contain_text("Seizure ended")
-    page.keyboard.press("p")
+    page.keyboard.press("e")
     wait_for(lambda: tones(page) == 1)
     page.keyboard.press("a")
     expect(page.locator(".alarm")).to_have_count(0)

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import edfio
 import matplotlib.image
@@ -253,3 +254,8 @@ def test_a_result_tolerates_fields_of_a_later_release(seizure):
     later = json.loads(EXPORTS["json"].write(seizure)) | {"news": 1}
     later["events"][0]["news"] = 2
     assert ScoreResult.model_validate(later) == seizure
+
+
+def test_a_recording_without_usable_eeg_is_not_written_as_background(tmp_path, x):
+    result = score(saved(tmp_path, json_text(np.zeros_like(x[:5000]))))
+    assert len(Path(exported(tmp_path, result, "tsv")).read_text().splitlines()) == 1

@@ -1,5 +1,7 @@
 import { toast } from "./core/actions.js";
+import { guardCommands } from "./core/guard.js";
 import { ensureSession } from "./core/session.js";
+import { stayAwake } from "./core/ticks.js";
 import { ward } from "./core/ward.js";
 import { loadKinds } from "./core/words.js";
 import { startAlarmBar } from "./shell/alarm-bar.js";
@@ -11,6 +13,8 @@ import { startTopBar } from "./shell/top-bar.js";
 addEventListener("error", ({ error }) => {
   if (error) toast(`This screen has a fault (${error.message}). Reload it.`, { failed: true });
 });
+guardCommands();
+stayAwake();
 startTopBar();
 startLinkWatch();
 while (

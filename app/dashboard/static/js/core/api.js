@@ -19,7 +19,8 @@ export async function request(method, url, { body, signal } = {}) {
   const limit = AbortSignal.timeout(PATIENCE_MS);
   const response = await fetch(url, { method, signal: limit, ...json }).catch(() => null);
   signal?.throwIfAborted();
-  if (!response) throw new Error(UNREACHABLE);
+  // Such a request may have arrived, and only its answer be lost.
+  if (!response) throw Object.assign(new Error(UNREACHABLE), { unanswered: true });
   if (!response.ok) throw refusal(response.status, await response.json().catch(() => null));
   return response;
 }

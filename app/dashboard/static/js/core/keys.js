@@ -16,10 +16,9 @@ export function boundKeys() {
 }
 
 function isTaken({ target, key }) {
-  if (target.matches("input[type=range], input[type=radio], select"))
-    return key.length > 1 || key === " ";
   return (
-    target.matches("input:not([type=checkbox], [type=file]), textarea") ||
+    target.matches("input:not([type=checkbox], [type=file], [type=radio]), select, textarea") ||
+    (key.startsWith("Arrow") && target.matches("[type=radio]")) ||
     (key === " " && target.matches("button, summary, input"))
   );
 }

@@ -9,6 +9,8 @@ export const session = Object.assign(new EventTarget(), {
   name: null,
   role: null,
   uses_tokens: false,
+  /** Someone was signed in, and nobody is now. */
+  ended: false,
 });
 export const mayAct = () => session.role === "clinician" || session.role === "admin";
 
@@ -20,14 +22,27 @@ export function ensureSession() {
   return checking;
 }
 
+/** Tabs share the cookie, so each must hear when another signs in or out. */
+const tabs = new BroadcastChannel("ictal-session");
+tabs.onmessage = () => session.name && (end(), ensureSession().catch(() => {}));
+
 export async function signOut() {
   await send("DELETE", "v1/session");
+  tabs.postMessage(null);
+  session.dispatchEvent(new Event("end"));
   location.reload();
+}
+
+/** Everything about patients leaves the page at the event `end`. */
+function end() {
+  Object.assign(session, { name: null, role: null, ended: true });
+  session.dispatchEvent(new Event("end"));
 }
 
 async function check() {
   const found = await get("v1/session");
-  Object.assign(session, found.sign_in_needed ? await askForToken() : found);
+  if (session.name && found.name !== session.name) end();
+  Object.assign(session, found.sign_in_needed ? await askForToken() : found, { ended: false });
   document.body.dataset.role = session.role;
   session.dispatchEvent(new Event("change"));
 }
@@ -45,7 +60,7 @@ function askForToken() {
     h("h1", "Sign in to Ictal"),
     h(
       "p.muted",
-      session.name ? "Your access has ended. " : "",
+      session.ended ? "Your access has ended. " : "",
       "This screen shows no alarms until you sign in.",
     ),
     h("label.field", "Access token", token),
@@ -66,6 +81,7 @@ function askForToken() {
       try {
         resolve(await send("POST", "v1/session", { token: token.value }));
         dialog.remove();
+        tabs.postMessage(null);
       } catch (failure) {
         setText(error, sentence(failure.message));
         token.select();

@@ -39,6 +39,10 @@ export class Tape {
     this.lengthS = lengthS;
   }
 
+  get admission() {
+    return this.#admission;
+  }
+
   /** A new patient never sees the last one's signal. */
   belongTo(admission) {
     if (admission === this.#admission) return;
@@ -58,7 +62,7 @@ export class Tape {
       eeg_traces: frame.eeg_traces && segmentOf(frame.eeg_traces, end),
       ecg_traces: frame.ecg_traces && segmentOf(frame.ecg_traces, end),
     });
-    this.#arrivedAt = performance.now() / 1000;
+    this.#arrivedAt = performance.now() / 1000 - frame.age_s;
     this.version++;
   }
 

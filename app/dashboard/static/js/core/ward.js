@@ -1,6 +1,7 @@
 // The ward as the service last told it: beds, open alerts and each bed's newest seconds.
 
 import { seconds } from "./format.js";
+import { session } from "./session.js";
 import { follow } from "./socket.js";
 import { Tape } from "./tape.js";
 import { isAboutPatient, PRIORITIES } from "./words.js";
@@ -12,10 +13,25 @@ const natural = new Intl.Collator(undefined, { numeric: true });
 export const isUnanswered = (alert) => alert.state === "active" || alert.state === "latched";
 export const rankOf = (alert) => PRIORITIES.indexOf(alert.priority);
 
-/** Within a priority the oldest stays first, so that a key press meets the alarm that was read. */
+/** Its patient has left the bed, and another may be in it. */
+export const isDischarged = ({ bed, admission_id: stay }) =>
+  Boolean(stay) && ward.loaded && ward.beds.get(bed)?.admission_id !== stay && !isUnheard(bed);
+
+/** In a cluster, a bed whose node is silent comes without its patient. */
+const isUnheard = (name) =>
+  ward.beds.get(name)?.state === "blind" && !ward.beds.get(name).admission_id;
+
+export const placeOf = (alert) =>
+  `${alert.bed ?? "service"}${isDischarged(alert) ? " (discharged patient)" : ""}`;
+
+/**
+ * What sounds comes first, and then what is paused. Within a priority the oldest stays first, so
+ * that a key press meets the alarm that was read.
+ */
 const byPriority = (one, other) =>
-  rankOf(one) - rankOf(other) ||
+  other.sounding - one.sounding ||
   isUnanswered(other) - isUnanswered(one) ||
+  rankOf(one) - rankOf(other) ||
   isAboutPatient(other) - isAboutPatient(one) ||
   Boolean(one.ended_at) - Boolean(other.ended_at) ||
   seconds(one.raised_at) - seconds(other.raised_at);
@@ -39,6 +55,13 @@ class Ward extends EventTarget {
     // A new connection begins with a snapshot, which is all that a screen needs to catch up.
     follow("v1/events", forever, (message) => this.#hear("events", message));
     follow("v1/live", forever, (message) => this.#hear("live", message));
+    session.addEventListener("end", () => {
+      Object.assign(this, { beds: new Map(), tapes: new Map(), alerts: [], loaded: false });
+      this.#tell("change");
+    });
+    session.addEventListener("change", () => {
+      if (!this.loaded) this.#heardAt = { events: performance.now(), live: performance.now() };
+    });
   }
 
   on(type, signal, listener) {
@@ -58,9 +81,10 @@ class Ward extends EventTarget {
     return Date.now() / 1000 + this.#aheadS;
   }
 
-  /** A discharged patient's alarm stays on their bed until it is acknowledged. */
+  /** A discharged patient's alarm stays on their bed only until the next patient comes. */
   alertsOf(bed) {
-    return this.alerts.filter((alert) => alert.bed === bed);
+    const empty = !this.beds.get(bed)?.admission_id;
+    return this.alerts.filter((alert) => alert.bed === bed && (empty || !isDischarged(alert)));
   }
 
   /** How long an alert's condition has lasted, whatever the signal's clock says. */

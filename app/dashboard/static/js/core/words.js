@@ -7,6 +7,13 @@ export const PRIORITIES = ["high", "medium", "low"];
 /** As on bedside monitors, so that priority is known without its colour. */
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
+export const UNITS = [
+  ["uV", "µV"],
+  ["mV", "mV"],
+  ["V", "V"],
+  ["nV", "nV"],
+];
+
 /** The service's kinds of alert, by name. */
 export const KINDS = new Map();
 
@@ -45,6 +52,12 @@ export const isAboutPatient = (alert) => KINDS.get(alert.kind)?.about_patient ??
 
 /** These carry their own channels and evidence. An escalation refers to its seizure's. */
 export const isDetection = (alert) => KINDS.get(alert.kind)?.has_evidence ?? false;
+
+/** A message about a file names the command's flags and the API's fields. A screen has neither. */
+export const onScreen = (message) =>
+  message
+    .replace("with --rate, or as rate_hz in an upload", "in the field Rate")
+    .replace("its override", "its correction");
 
 /** Only a seizure that was seen to stop is said to have ended. */
 export function titleOf(alert) {

@@ -1,26 +1,16 @@
 // One alert on the review desk: what happened, its clip and evidence, and the verdict.
 
-import { acknowledge, act, toast } from "../core/actions.js";
+import { acknowledge, act } from "../core/actions.js";
 import { path } from "../core/api.js";
 import { fill, h, renewable } from "../core/dom.js";
 import { dayAndClock, duration, seconds } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
-import { isUnanswered, ward } from "../core/ward.js";
+import { isDischarged, isUnanswered, ward } from "../core/ward.js";
 import { isAboutPatient, isDetection, word } from "../core/words.js";
 import { card, facts, priorityMark, simulatedTag, verdictTag } from "./badges.js";
 import { clipViewer } from "./clip-viewer.js";
 import { beliefCard, cardiacCard, channelsCard, similarCard } from "./evidence.js";
-
-const TYPES = [
-  "Focal",
-  "Focal to bilateral tonic-clonic",
-  "Generalized tonic-clonic",
-  "Absence",
-  "Tonic",
-  "Myoclonic",
-  "Electrographic",
-  "Unknown",
-];
+import { verdictForm } from "./verdict-form.js";
 
 const when = (time) => time && dayAndClock(time);
 const timeOf = (time) => (time ? seconds(time) : null);
@@ -52,73 +42,6 @@ function history(alert) {
   ]);
 }
 
-function verdictForm(signal, current) {
-  const { id, review } = current();
-  const type = h("input", {
-    list: "seizure-types",
-    maxlength: 256,
-    placeholder: "Seizure type",
-    "aria-label": "Seizure type",
-    value: review?.seizure_type,
-  });
-  const note = h("input.grow", {
-    maxlength: 4000,
-    placeholder: "Note",
-    "aria-label": "Note",
-    value: review?.note,
-  });
-  const url = path`v1/alerts/${id}/review`;
-
-  async function give(verdict) {
-    const finding = {
-      verdict,
-      seizure_type: (verdict === "confirmed" && type.value.trim()) || null,
-      note: note.value.trim() || null,
-    };
-    if (await act("Not saved", "PUT", url, finding)) toast(`${word(verdict)}. U takes it back.`);
-  }
-
-  const undo = async () =>
-    current().review &&
-    (await act("Not taken back", "DELETE", url)) &&
-    toast("The review is taken back.");
-  const button = (selector, words, key, onclick) =>
-    h(selector, { onclick }, `${words} `, h("kbd", key));
-  const buttons = {
-    confirmed: button("button.primary", "Confirm", "C", () => give("confirmed")),
-    rejected: button("button", "Reject", "R", () => give("rejected")),
-  };
-  const undoButton = button("button.quiet", "Undo", "U", undo);
-  for (const input of [type, note]) {
-    input.addEventListener(
-      "keydown",
-      ({ key }) =>
-        key === "Enter" && (input.blur(), current().review && give(current().review.verdict)),
-    );
-  }
-  bindKeys(signal, [
-    { keys: ["c"], help: "Confirm the seizure", run: () => give("confirmed") },
-    { keys: ["r"], help: "Reject it", run: () => give("rejected") },
-    { keys: ["u"], help: "Take the review back", run: undo },
-    { keys: ["n"], help: "Write a note; Enter leaves it", run: () => note.focus() },
-  ]);
-  return {
-    element: h(
-      "div.toolbar.verdict-form.acts",
-      type,
-      h(
-        "datalist",
-        { id: "seizure-types" },
-        TYPES.map((value) => h("option", { value })),
-      ),
-      note,
-      Object.values(buttons),
-      undoButton,
-    ),
-    update: () => (undoButton.disabled = !current().review),
-  };
-}
-
 /** `update` takes a later revision, and leaves the page that is being read and the note alone. */
 export function alertDetail(signal, alert) {
   const [heading, clip, evidence, story] = [
@@ -127,9 +50,13 @@ export function alertDetail(signal, alert) {
     h("div.cards"),
     h("div"),
   ];
-  const form = alert.kind === "seizure" && verdictForm(signal, () => alert);
+  const form = alert.kind === "seizure" && verdictForm(signal, alert);
   const [hasClip, nextSignal] = [isAboutPatient(alert), renewable(signal)];
   const similar = alert.kind === "seizure" && similarCard(alert, signal);
+
+  const end = () => act("Not ended", "POST", path`v1/alerts/${alert.id}/end`);
+  const answer = h("button.acts", { onclick: () => acknowledge(alert) }, "Acknowledge");
+  const ended = h("button.acts", { onclick: end }, "It has ended");
 
   function loadClip() {
     const detected = alert.source === "clinician" ? null : timeOf(alert.detected_at);
@@ -152,12 +79,12 @@ export function alertDetail(signal, alert) {
 
   function update(now) {
     alert = now;
-    const end = () => act("Not ended", "POST", path`v1/alerts/${alert.id}/end`);
     fill(
       heading,
       h("a.button.narrow-only", { href: "#/review" }, "← List"),
       priorityMark(alert),
       h("h1", `${word(alert.kind)} · ${alert.bed ?? "Service"}`),
+      isDischarged(alert) && h("span.tag", "Discharged patient"),
       simulatedTag(alert.simulated),
       h(
         "span.muted",
@@ -166,12 +93,11 @@ export function alertDetail(signal, alert) {
       verdictTag(alert),
       h(
         "div.tools",
-        isUnanswered(alert) &&
-          h("button.acts", { onclick: () => acknowledge(alert) }, "Acknowledge"),
-        alert.kind === "seizure" &&
-          !alert.ended_at &&
-          h("button.acts", { onclick: end }, "It has ended"),
-        ward.beds.has(alert.bed) && h("a.button", { href: path`#/bed/${alert.bed}` }, "Bed"),
+        isUnanswered(alert) && answer,
+        alert.kind === "seizure" && !alert.ended_at && ended,
+        ward.beds.has(alert.bed) &&
+          !isDischarged(alert) &&
+          h("a.button", { href: path`#/bed/${alert.bed}` }, "Bed"),
         alert.admission_id &&
           h("a.button", { href: path`#/report/${alert.admission_id}` }, "Patient report"),
       ),
@@ -179,15 +105,10 @@ export function alertDetail(signal, alert) {
     fill(story, alert.message !== word(alert.kind) && h("p", alert.message), history(alert));
     fill(
       evidence,
-      isDetection(alert) && [
-        beliefCard(alert),
-        channelsCard(alert),
-        cardiacCard(alert),
-        similar,
-      ],
+      isDetection(alert) && [beliefCard(alert), channelsCard(alert), cardiacCard(alert), similar],
       card("What happened", story),
     );
-    if (form) form.update();
+    if (form) form.update(alert);
   }
 
   if (hasClip) {

@@ -1,10 +1,12 @@
 // Small parts that several views share. A live one is `{ element, update }`.
 
-import { togglePause } from "../core/actions.js";
-import { h, setData, setText } from "../core/dom.js";
+import { endPause, pause } from "../core/actions.js";
+import { fill, h, setData, setText } from "../core/dom.js";
 import { seconds, sentence, stopwatch } from "../core/format.js";
-import { ward } from "../core/ward.js";
+import { isDischarged, ward } from "../core/ward.js";
 import { MARKS, word } from "../core/words.js";
+
+const KEPT_END = 4;
 
 export const simulatedTag = (simulated = true) =>
   h("span.tag", { hidden: !simulated }, "Simulated");
@@ -21,21 +23,52 @@ export function stateBadge() {
   };
 }
 
-/** It also shows the pause, so it stays, without effect, on a screen that may only view. */
+/** A name that is too long loses its middle, since beds differ in their ends. */
+export const bedName = (name) =>
+  h(
+    "span.bed-name",
+    { title: name },
+    h("span", name.slice(0, -KEPT_END)),
+    h("span", name.slice(-KEPT_END)),
+  );
+
+/**
+ * It also shows the pause, so it stays, without effect, on a screen that may only view. It ends a
+ * pause only while nothing sounds. `update` may be given the alert that it stands beside.
+ */
 export function pauseButton(name, words = "Pause") {
-  const element = h("button.pause", { onclick: () => togglePause(name) });
+  const onclick = () => (element.dataset.meaning === "end" ? endPause(name) : pause(name));
+  const element = h("button.pause", { onclick });
   return {
     element,
-    update() {
+    update(beside) {
       const bed = ward.beds.get(name);
-      element.hidden = !bed?.admission_id;
-      element.ariaPressed = Boolean(bed?.paused_until);
+      const paused = Boolean(bed?.paused_until) && !ward.alertsOf(name).some((one) => one.sounding);
+      const hidden = !bed?.admission_id || Boolean(beside?.kind && isDischarged(beside));
+      if (element.hidden !== hidden) element.hidden = hidden;
+      element.ariaPressed = paused;
+      element.title = paused ? "End the pause" : "";
+      setData(element, { meaning: paused ? "end" : "pause" });
       setText(
         element,
-        bed?.paused_until ? `Paused ${stopwatch(seconds(bed.paused_until) - ward.now)}` : words,
+        paused ? `Paused ${stopwatch(seconds(bed.paused_until) - ward.now)}` : words,
       );
     },
   };
+}
+
+/** Asks before it does what cannot be undone. `warning()` gives what should be known first. */
+export function confirmButton(words, yes, onConfirm, warning = () => "") {
+  const element = h("span.row");
+  const offer = () => fill(element, h("button.acts", { onclick: ask }, words));
+  const ask = () =>
+    fill(
+      element,
+      warning(),
+      h("button.acts", { onclick: ({ target }) => onConfirm(target) }, yes),
+      h("button.acts", { onclick: offer }, "Cancel"),
+    );
+  return offer();
 }
 
 /** Solid up to the belief, and grey up to the plausibility. */

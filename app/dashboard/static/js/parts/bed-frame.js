@@ -1,12 +1,12 @@
 // What the live view and the trends of a bed share: its heading, its figures and its alerts.
 
-import { acknowledge, markSeizure, togglePause, unansweredOf } from "../core/actions.js";
+import { acknowledgeByKey, endPause, markSeizure, pause, unansweredOf } from "../core/actions.js";
 import { get, path, query } from "../core/api.js";
 import { fill, h, renewable, setText } from "../core/dom.js";
 import { count, dayAndClock, duration, percent } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
 import { ward } from "../core/ward.js";
-import { patientOf, word } from "../core/words.js";
+import { isAboutPatient, patientOf, word } from "../core/words.js";
 import {
   pauseButton,
   priorityMark,
@@ -17,7 +17,7 @@ import {
 } from "./badges.js";
 import { vitals } from "./vitals.js";
 
-const LISTED = 12;
+const LISTED = 12; // Of older ones, only those about the patient are listed.
 const KEPT = 1000;
 
 /** All that a clinician should know about how far this bed can be trusted. */
@@ -28,7 +28,7 @@ function noticesOf(bed) {
     ),
     bed.suppressed && "The EEG is suppressed",
     bed.clocks_disagree && "The signal's clock differs from the server's",
-    bed.lag_s >= 1 && `The analysis is ${duration(bed.lag_s)} behind`,
+    bed.lag_s >= 1 && `The decisions are ${duration(bed.lag_s)} behind`,
     bed.settings.sensitivity !== "normal" && `Sensitivity is set ${bed.settings.sensitivity}`,
     ...bed.streams.flatMap(({ name, state, warnings }) => [
       state !== "live" && `Stream ${name}: ${state}`,
@@ -71,7 +71,7 @@ function followAlerts(signal, name, onChange, onError) {
 }
 
 function frame(signal, name, tab, content) {
-  const [state, pause, figures, simulated] = [
+  const [state, pausing, figures, simulated] = [
     stateBadge(),
     pauseButton(name, "Pause alarms"),
     vitals(),
@@ -90,6 +90,7 @@ function frame(signal, name, tab, content) {
       { href: `#/${view}/${encodeURIComponent(name)}`, "aria-current": view === tab && "page" },
       words,
     );
+  const mark = () => markSeizure(name, content.heldPage?.());
   const missing = h("p.error", { hidden: true }, "There is no such bed on this ward.");
   const element = h(
     "div.bed",
@@ -110,8 +111,8 @@ function frame(signal, name, tab, content) {
       h(
         "div.tools",
         content.controls,
-        pause.element,
-        h("button.acts", { onclick: () => markSeizure(name) }, "Mark seizure ", h("kbd", "M")),
+        pausing.element,
+        h("button.acts", { onclick: mark }, "Mark seizure ", h("kbd", "M")),
       ),
     ),
     h("div.stage", missing, content.element),
@@ -126,7 +127,7 @@ function frame(signal, name, tab, content) {
     const bed = ward.beds.get(name);
     missing.hidden = Boolean(bed) || !ward.loaded;
     if (!bed) return;
-    for (const part of [state, pause, figures]) part.update(bed);
+    for (const part of [state, pausing, figures]) part.update(bed);
     const { seizures, window_s: windowS, monitored_share: seen } = bed.burden;
     const said = noticesOf(bed);
     simulated.hidden = !bed.simulated;
@@ -147,6 +148,7 @@ function frame(signal, name, tab, content) {
   }
 
   function list(alerts) {
+    const kept = alerts.filter((one, at) => at < LISTED || isAboutPatient(one));
     const row = (one) =>
       h(
         "a",
@@ -161,9 +163,12 @@ function frame(signal, name, tab, content) {
       );
     fill(
       listed,
-      alerts.length
-        ? alerts.slice(0, LISTED).map((one) => h("li", row(one)))
-        : h("li.none", "None so far."),
+      kept.length ? kept.map((one) => h("li", row(one))) : h("li.none", "None so far."),
+      kept.length < alerts.length &&
+        h(
+          "li.none",
+          `${count(alerts.length - kept.length, "older technical alert")} in the report`,
+        ),
     );
     content.onAlerts(alerts);
   }
@@ -174,10 +179,15 @@ function frame(signal, name, tab, content) {
     {
       keys: ["a"],
       help: "Acknowledge this bed's alarm",
-      run: () => acknowledge(unansweredOf(name)),
+      run: () => acknowledgeByKey(unansweredOf(name)),
     },
-    { keys: ["p"], help: "Pause this bed, or end its pause", run: () => togglePause(name) },
-    { keys: ["m"], help: "Mark a seizure in the last ten seconds", run: () => markSeizure(name) },
+    { keys: ["p"], help: "Pause this bed", run: () => pause(name) },
+    { keys: ["e"], help: "End its pause", run: () => endPause(name) },
+    {
+      keys: ["m"],
+      help: "Mark the held page as a seizure, or else the last ten seconds",
+      run: mark,
+    },
     {
       keys: ["t"],
       help: "Trends or live",
@@ -190,7 +200,8 @@ function frame(signal, name, tab, content) {
 }
 
 /**
- * A view of one bed. `makeContent(signal, name)` gives `{ element, controls, onAlerts(alerts) }`.
+ * A view of one bed. `makeContent(signal, name)` gives `{ element, controls, onAlerts(alerts) }`,
+ * and may give `heldPage()`.
  */
 export const bedFrame = (tab, makeContent) => (signal) => {
   const [element, nextSignal] = [h("div.fills"), renewable(signal)];

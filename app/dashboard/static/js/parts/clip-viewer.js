@@ -53,7 +53,10 @@ function overviewLane(clip, { onset, end }, pageOf) {
       Object.assign(pen.ctx, { strokeStyle: pen.color("accent"), lineWidth: 2 });
       pen.ctx.strokeRect(from + 1, 1, to - from - 2, pen.height - 2);
     },
-    legend: (pen) => legend(pen, { title: ["Whole clip", "Clip"] }),
+    legend: (pen) =>
+      legend(pen, {
+        title: end != null && end <= clip.end ? ["Whole clip", "Clip"] : ["Part of event", "Part"],
+      }),
   };
 }
 
@@ -71,8 +74,14 @@ export function clipViewer({ signal, url, event, relative, below = [], timeLabel
     .sort((one, other) => one[0] - other[0]);
   const over = (pen) =>
     flags.forEach(([time]) => box(pen, "high-ink", Math.round(pen.x(time)), 0, 1, pen.height - 22));
-  const page = reader({ signal, label: "Clip", over, onChange: () => turnTo(start) });
-  const overview = new Chart({ signal, label: "The whole clip; click to go there" });
+  const page = reader({
+    signal,
+    label: "Clip",
+    over,
+    onChange: () => turnTo(start),
+    turn: (pages) => turn(pages),
+  });
+  const overview = new Chart({ signal, label: "The clip; click to go there" });
   const stage = h("div.stage", h("p.none", "Loading the clip…"));
   let [clip, whole, start] = [null, null, 0];
 

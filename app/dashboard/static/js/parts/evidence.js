@@ -25,7 +25,7 @@ export function beliefCard({ belief, plausibility, evidence }) {
   if (belief == null || !evidence)
     return card(
       "Belief",
-      h("p.muted", "Marked by hand, so there is no evidence from the detector."),
+      h("p.muted", "Marked by a clinician, so there is no evidence from the detector."),
     );
   const opinions = Object.entries(evidence.opinions);
   return card(
@@ -61,7 +61,8 @@ export function channelsCard({ channels }) {
 
 export function cardiacCard({ evidence }) {
   const heart = evidence?.cardiac;
-  if (!heart) return card("Heart", h("p.muted", "No cardiac findings: there was no usable ECG."));
+  const why = evidence ? "none was measured in a usable ECG" : "they are not measured for a mark";
+  if (!heart) return card("Heart", h("p.muted", `No cardiac findings: ${why}.`));
   const rows = [
     ["Before", number(heart.baseline_bpm, 0, "bpm")],
     ["Peak", number(heart.peak_bpm, 0, "bpm")],
@@ -98,7 +99,7 @@ export function similarCard(alert, signal) {
         facts(
           found.similar.map((one) => [
             [whose(one), h("small", one.seizure_type ?? "No type given")],
-            `distance ${number(one.distance, 2)}`,
+            one.likeness == null ? "likeness unknown" : `likeness ${number(one.likeness, 2)}`,
           ]),
         ),
         facts([

@@ -10,6 +10,7 @@ import { select } from "./badges.js";
 const PX_PER_MM = 96 / 25.4;
 const GAINS_UV_PER_MM = [2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100];
 const PAGES_S = [5, 10, 15, 20, 30, 60];
+const DRAG_PX = 4;
 const BARS_UV = [10, 20, 50, 100, 200, 500, 1000];
 
 function setting(name, words, choices, unit, usual, onChange) {
@@ -29,8 +30,31 @@ function setting(name, words, choices, unit, usual, onChange) {
   };
 }
 
-/** `onChange` is called when the gain or the page length has changed, and should `show` again. */
-export function reader({ signal, label, slackS, over, onChange }) {
+/** The wheel turns only sideways or over a page that cannot scroll, so that it traps nobody. */
+function turnByPointer(chart, move) {
+  let fromX = null;
+  chart.element.classList.add("draggable");
+  chart.onPointer("pointerdown", (_, __, { clientX }) => (fromX = clientX));
+  chart.onPointer("pointermove", (_, secondsPerPx, { buttons, clientX }) => {
+    if (!buttons) fromX = null;
+    if (fromX === null || Math.abs(fromX - clientX) < DRAG_PX) return;
+    move((fromX - clientX) * secondsPerPx);
+    fromX = clientX;
+  });
+  chart.onPointer("wheel", (_, secondsPerPx, event) => {
+    const place = chart.element.closest(".pane") ?? document.getElementById("view");
+    const sideways = Math.abs(event.deltaX) > Math.abs(event.deltaY);
+    if (event.ctrlKey || (!sideways && place.scrollHeight > place.clientHeight + 1)) return;
+    event.preventDefault();
+    move((sideways ? event.deltaX : event.deltaY) * secondsPerPx);
+  });
+}
+
+/**
+ * `onChange` is called when the gain or the page length has changed, and should `show` again.
+ * `turn(pages)` is called for dragging and the wheel.
+ */
+export function reader({ signal, label, slackS, over, onChange, turn }) {
   const phone = innerWidth < 700;
   const chart = new Chart({ signal, label, slackS, over });
   const gain = setting("gain", "Gain", GAINS_UV_PER_MM, "µV/mm", phone ? 30 : 20, onChange);
@@ -38,6 +62,7 @@ export function reader({ signal, label, slackS, over, onChange }) {
   const [barUv, barS] = [h("span.upright"), h("span.along", "1 s")];
   const bar = h("div.scale-bar", barUv, barS);
   chart.element.append(bar);
+  turnByPointer(chart, (seconds) => turn(seconds / page.value()));
 
   function placeBar({ bottom, pxPerS }) {
     const uvPerPx = gain.value() / PX_PER_MM;

@@ -3,12 +3,13 @@
 import { clamp, fill, h, renewable } from "../core/dom.js";
 import { count, duration, number, stopwatch } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
-import { word } from "../core/words.js";
+import { onScreen, UNITS, word } from "../core/words.js";
 import { Chart } from "../draw/chart.js";
 import { axisLane } from "../draw/pen.js";
 import { beliefLane, eventAt, eventLane, gateBar, heartRateLane } from "../draw/plots.js";
-import { card, table } from "./badges.js";
+import { card, select, table } from "./badges.js";
 import { clipViewer } from "./clip-viewer.js";
+import { CHANNEL_KINDS, corrected, correctionOf, keyOf } from "./corrections.js";
 import { beliefCard, cardiacCard, channelsCard } from "./evidence.js";
 
 const COLUMNS = 1500;
@@ -97,8 +98,42 @@ function timelineChart(signal, { timeline, duration_s: lengthS, events, findings
   return chart.element;
 }
 
+/** `again(file, overrides)` scores it anew. Unless this page `sent` the file, it is asked for. */
+function channelsTable(channels, { sent, again }) {
+  let overrides = JSON.parse(sent?.options.overrides ?? "[]");
+  const picker = h("input", { type: "file", hidden: true });
+  picker.addEventListener("change", () => again(picker.files[0], overrides));
+  const score = () => (sent ? again(sent.file, overrides) : picker.click());
+  const words = sent ? "Score again" : "Choose the file again to score it";
+  const button = h("button.primary", { disabled: true, onclick: score }, words);
+  const menu = (label, field, options) => {
+    const onchange = ({ target }) => {
+      overrides = corrected(overrides, [label], field, target.value);
+      button.disabled = false;
+    };
+    const props = { "aria-label": `${word(field)} of ${label}`, onchange };
+    return select(props, options, correctionOf(overrides, [label], field));
+  };
+  const rows = channels.map((one, at) => [
+    [one.label, h("small", number(one.rate_hz, 0, "Hz"))],
+    menu(keyOf(channels, at), "kind", [
+      ["", one.used ? word(one.kind) : "Left out"],
+      ...CHANNEL_KINDS,
+    ]),
+    menu(keyOf(channels, at), "unit", [["", one.unit || "None"], ...UNITS]),
+  ]);
+  return [table(["Channel", "Kind", "Unit"], rows), h("div.row", button, sent ? null : picker)];
+}
+
+/** `tools` is `{ remove, sent, again }`: the button that deletes it, and what scores it again. */
 export function scoreResult(signal, url, job, result, tools) {
-  const { verdict, events, channels, warnings } = result;
+  const { verdict, events, channels } = result;
+  const { rate_hz: rate, unit } = tools.sent?.options ?? {};
+  const given = [rate && `the rate ${rate} Hz`, unit && `the unit ${unit}`].filter(Boolean);
+  const warnings = [
+    ...(given.length ? [`scored with ${given.join(" and ")}`] : []),
+    ...result.warnings,
+  ];
   const [clip, evidence, nextSignal] = [h("div.clip-place"), h("div.contents"), renewable(signal)];
   const buttons = events.map((one, at) =>
     h(
@@ -147,24 +182,11 @@ export function scoreResult(signal, url, job, result, tools) {
   ]);
   choose(0);
   const used = channels.filter((one) => one.used).length;
-  const understood = table(
-    ["Channel", "Kind", "Hz", "Unit"],
-    channels.map((one) => [
-      one.label,
-      one.used ? word(one.kind) : "Left out",
-      number(one.rate_hz),
-      one.unit,
-    ]),
-  );
   return h(
     "article.detail",
     h(
       "header.toolbar",
-      h(
-        "h1.verdict.large",
-        { "data-verdict": verdict },
-        headlineOf(result),
-      ),
+      h("h1.verdict.large", { "data-verdict": verdict }, headlineOf(result)),
       h(
         "span.muted",
         `${job.name} · ${duration(result.duration_s)}, of which ${duration(result.analysed_s)} usable EEG`,
@@ -172,9 +194,13 @@ export function scoreResult(signal, url, job, result, tools) {
       h(
         "div.tools",
         Object.entries(EXPORTS).map(([format, words]) =>
-          h("a.button", { href: `${url}/result?format=${format}`, download: "" }, words),
+          h(
+            "a.button",
+            { href: `${url}/result?format=${format}`, download: `${job.name}.ictal.${format}` },
+            words,
+          ),
         ),
-        tools,
+        tools.remove,
       ),
     ),
     h(
@@ -182,7 +208,7 @@ export function scoreResult(signal, url, job, result, tools) {
       warnings.length > 0 &&
         h(
           "ul.notices.card",
-          warnings.map((one) => h("li", one)),
+          warnings.map((one) => h("li", onScreen(one))),
         ),
       h("div.stage.fixed", timelineChart(signal, result, choose)),
       events.length > 0 && [
@@ -195,7 +221,12 @@ export function scoreResult(signal, url, job, result, tools) {
       evidence,
       card(
         `${used} of ${count(channels.length, "channel")} used`,
-        h("details", { open: !events.length }, h("summary", "As they were understood"), understood),
+        h(
+          "details",
+          { open: !events.length },
+          h("summary", "As they were understood; correct them here"),
+          channelsTable(channels, tools),
+        ),
       ),
     ),
   );

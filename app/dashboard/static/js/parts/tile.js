@@ -5,10 +5,10 @@ import { path } from "../core/api.js";
 import { h, setData, setText } from "../core/dom.js";
 import { stopwatch } from "../core/format.js";
 import { isUnanswered, ward } from "../core/ward.js";
-import { MARKS, titleOf } from "../core/words.js";
+import { isAboutPatient, MARKS, titleOf, word } from "../core/words.js";
 import { Chart } from "../draw/chart.js";
 import { tileLane } from "../draw/signals.js";
-import { pauseButton, simulatedTag, stateBadge } from "./badges.js";
+import { bedName, pauseButton, simulatedTag, stateBadge } from "./badges.js";
 import { vitals } from "./vitals.js";
 
 const SPAN_S = 8;
@@ -34,7 +34,7 @@ export function tile({ bed: name }) {
   ];
   const answer = h(
     "button.answer.acts",
-    { "aria-label": "Acknowledge", onclick: () => acknowledge(unansweredOf(name)) },
+    { "aria-label": "Acknowledge", onclick: () => acknowledge(waiting) },
     h("span", "Ack"),
     h("span.roomy", "nowledge"),
   );
@@ -43,7 +43,7 @@ export function tile({ bed: name }) {
     { "data-bed": name },
     h(
       "header",
-      h("h2", h("a", { href: path`#/bed/${name}`, title: name }, name)),
+      h("h2", h("a", { href: path`#/bed/${name}` }, bedName(name))),
       simulated,
       state.element,
     ),
@@ -51,7 +51,7 @@ export function tile({ bed: name }) {
     h("div.trace", chart.element, channel),
     figures.element,
   );
-  let drawn;
+  let drawn, waiting;
   return {
     element,
     dispose: () => life.abort(),
@@ -65,15 +65,12 @@ export function tile({ bed: name }) {
         sounding: alert?.sounding,
       });
       setText(mark, MARKS[alert?.priority] ?? "");
-      setText(
-        title,
-        alert
-          ? `${titleOf(alert)}${alerts.length > 1 ? ` +${alerts.length - 1}` : ""}`
-          : quietWords(bed),
-      );
+      setText(title, alert ? headlineOf(alerts) : quietWords(bed));
       setText(time, alert ? stopwatch(ward.durationOf(alert)) : "");
       simulated.hidden = !bed.simulated;
-      answer.hidden = !alerts.some(isUnanswered);
+      waiting = unansweredOf(name);
+      answer.hidden = !waiting;
+      setData(answer, { meaning: waiting?.id });
       for (const part of [state, pause, figures]) part.update(bed);
     },
     paint() {
@@ -87,6 +84,13 @@ export function tile({ bed: name }) {
       chart.moveTo(tape.play(), tape.knownUntil);
     },
   };
+}
+
+/** The first is the one that sounds, and must not hide a seizure that goes on. */
+function headlineOf([first, ...others]) {
+  const patient = !isAboutPatient(first) && others.find(isAboutPatient);
+  const more = others.length - Boolean(patient);
+  return `${titleOf(first)}${patient ? ` + ${word(patient.kind)}` : ""}${more ? ` +${more}` : ""}`;
 }
 
 function quietWords({ state, suppressed }) {

@@ -51,7 +51,12 @@ export function vitals() {
       heart.show(number(latest?.heart_rate_bpm), "bpm");
       const kind = quality.eeg == null ? "ECG only" : "usable";
       const note = faults.length ? `▲ ${faults.join(" ")}` : latest ? kind : "none";
-      signal.show(percent(quality.eeg ?? quality.ecg), note, faults.length > 0);
+      const usable = quality.eeg ?? quality.ecg;
+      signal.show(
+        percent(usable && Math.min(usable, quality.sound_share)),
+        note,
+        faults.length > 0,
+      );
       burden.show(
         seen || share ? percent(share) : UNKNOWN,
         seen < PARTLY_SEEN ? `${percent(seen)} seen` : windowS < 3600 ? "so far" : "last hour",

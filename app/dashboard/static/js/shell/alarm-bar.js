@@ -1,17 +1,20 @@
 // The open alarms, above every view. Those that wait for someone come first.
 
-import { acknowledge, togglePause } from "../core/actions.js";
+import { acknowledge, acknowledgeByKey, endPause, pause } from "../core/actions.js";
 import { path } from "../core/api.js";
 import { fill, h, KeyedList, setData, setText } from "../core/dom.js";
 import { count, stopwatch } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
-import { isUnanswered, ward } from "../core/ward.js";
+import { isDischarged, isUnanswered, placeOf, ward } from "../core/ward.js";
 import { isDetection, MARKS, titleOf, word } from "../core/words.js";
-import { pauseButton } from "../parts/badges.js";
+import { bedName, pauseButton } from "../parts/badges.js";
 
 const CARD_PX = 540;
 
 export const firstAlarm = () => ward.alerts.find(isUnanswered);
+
+/** Not for a discharged patient's alarm, since the pause would fall on the next patient. */
+export const firstBed = () => firstAlarm() && !isDischarged(firstAlarm()) && firstAlarm().bed;
 
 function detailOf(alert) {
   const notes = [
@@ -38,9 +41,13 @@ function card(alert) {
     h("span.detail"),
   ];
   const answer = h("button.answer.acts", { onclick: () => acknowledge(alert) }, "Acknowledge");
-  const pause = alert.bed && pauseButton(alert.bed);
-  const link = h("a", h("span.headline", h("strong", alert.bed ?? "Service"), title, time), detail);
-  const element = h("li.alarm", mark, link, answer, pause?.element);
+  const pausing = alert.bed && pauseButton(alert.bed);
+  const link = h(
+    "a",
+    h("span.headline", h("strong", bedName(alert.bed ?? "Service")), title, time),
+    detail,
+  );
+  const element = h("li.alarm", mark, link, answer, pausing?.element);
   return {
     element,
     update(now) {
@@ -50,14 +57,17 @@ function card(alert) {
         sounding: now.sounding,
       });
       setText(mark, MARKS[now.priority]);
-      setText(title, titleOf(now));
+      setText(title, `${isDischarged(now) ? "Discharged patient: " : ""}${titleOf(now)}`);
       setText(time, stopwatch(ward.durationOf(now)));
       setText(detail, detailOf(now));
       mark.ariaLabel = `${now.priority} priority`;
       link.title = now.message;
-      link.href = now.bed && !now.ended_at ? path`#/bed/${now.bed}` : path`#/review/${now.id}`;
+      link.href =
+        now.bed && !now.ended_at && !isDischarged(now)
+          ? path`#/bed/${now.bed}`
+          : path`#/review/${now.id}`;
       answer.hidden = !isUnanswered(now);
-      pause?.update();
+      pausing?.update(now);
     },
   };
 }
@@ -72,7 +82,7 @@ export function startAlarmBar() {
 
   function update() {
     const waiting = ward.alerts.filter(isUnanswered);
-    const alerts = [...waiting, ...ward.alerts.filter((one) => !isUnanswered(one))];
+    const { alerts } = ward;
     const room = Math.max(1, Math.floor((innerWidth - 140) / CARD_PX));
     unfolded &&= alerts.length > room;
     list.show(unfolded ? alerts : alerts.slice(0, room));
@@ -91,7 +101,7 @@ export function startAlarmBar() {
     if (fresh.length)
       fill(
         document.getElementById("announcer"),
-        fresh.map((one) => h("p", `${word(one.kind)}, ${one.bed ?? "service"}`)),
+        fresh.map((one) => h("p", `${word(one.kind)}, ${placeOf(one)}`)),
       );
     announced = new Set(waiting.map((one) => one.id));
   }
@@ -99,8 +109,9 @@ export function startAlarmBar() {
   ward.addEventListener("change", update);
   addEventListener("resize", update);
   bindKeys(null, [
-    { keys: ["a"], help: "Acknowledge the first alarm", run: () => acknowledge(firstAlarm()) },
-    { keys: ["p"], help: "Pause the first alarm's bed", run: () => togglePause(firstAlarm()?.bed) },
+    { keys: ["a"], help: "Acknowledge the first alarm", run: () => acknowledgeByKey(firstAlarm()) },
+    { keys: ["p"], help: "Pause the first alarm's bed", run: () => pause(firstBed()) },
+    { keys: ["e"], help: "End that bed's pause", run: () => endPause(firstBed()) },
   ]);
   update();
 }

@@ -3,6 +3,7 @@
 import { fill, h, setText } from "../core/dom.js";
 import { clock, sentence } from "../core/format.js";
 import { session } from "../core/session.js";
+import { onTick } from "../core/ticks.js";
 import { isUnanswered, ward } from "../core/ward.js";
 import { word } from "../core/words.js";
 import { sound } from "./sound.js";
@@ -30,7 +31,8 @@ export function startLinkWatch() {
   );
 
   function check() {
-    const lost = ward.lost && Boolean(session.name || !document.querySelector("dialog.sign-in"));
+    const signingIn = Boolean(document.querySelector("dialog.sign-in"));
+    const lost = ward.lost && !signingIn;
     cover.hidden = !lost;
     document.body.classList.toggle("lost", lost);
     if (!lost) silentUntil = 0;
@@ -45,13 +47,13 @@ export function startLinkWatch() {
     const tones = ward.alerts
       .filter((one) => one.sounding)
       .map((one) => (one.priority === "high" && one.escalation ? "escalated" : one.priority));
-    sound(silence.disabled ? [] : [...tones, lost && "medium"]);
+    sound(silence.disabled ? [] : [...tones, (lost || (signingIn && session.ended)) && "medium"]);
 
     const first = ward.alerts.find(isUnanswered);
     const title = lost ? "No link · Ictal" : first ? `${word(first.kind)} · Ictal` : "Ictal";
     if (document.title !== title) document.title = title;
   }
 
-  setInterval(check, 200);
+  onTick(undefined, check);
   ward.addEventListener("change", check);
 }

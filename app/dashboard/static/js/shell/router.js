@@ -3,11 +3,14 @@
 
 import { fill, renewable } from "../core/dom.js";
 import { bindKeys } from "../core/keys.js";
+import { session } from "../core/session.js";
 import { apiView } from "../views/api.js";
+import { auditView } from "../views/audit.js";
 import { bedView } from "../views/bed.js";
 import { reportView } from "../views/report.js";
 import { reviewView } from "../views/review.js";
 import { setupView } from "../views/setup.js";
+import { staysView } from "../views/stays.js";
 import { trendsView } from "../views/trends.js";
 import { uploadView } from "../views/upload.js";
 import { wardView } from "../views/ward.js";
@@ -16,9 +19,11 @@ const VIEWS = new Map([
   ["bed", [bedView, "#/"]],
   ["trends", [trendsView, "#/"]],
   ["review", [reviewView, "#/review"]],
-  ["report", [reportView, "#/review"]],
+  ["report", [reportView, "#/stays"]],
   ["upload", [uploadView, "#/upload"]],
   ["setup", [setupView, "#/setup"]],
+  ["stays", [staysView, "#/stays"]],
+  ["audit", [auditView, "#/audit"]],
   ["api", [apiView]],
 ]);
 
@@ -39,6 +44,7 @@ export function startRouter() {
   let current = {};
 
   function route() {
+    if (!session.name) return;
     const [, name, argument] = location.hash.split("/");
     const [make, section] = VIEWS.get(name) ?? [wardView, "#/"];
     if (current.make !== make) {
@@ -52,11 +58,17 @@ export function startRouter() {
 
   bindKeys(null, [
     {
-      keys: ["1", "2", "3", "4"],
-      help: "Ward, review, upload, set-up",
+      keys: ["1", "2", "3", "4", "5"],
+      help: "Ward, review, upload, set-up, stays",
       run: (key) => links[key - 1].click(),
     },
   ]);
   addEventListener("hashchange", route);
+  session.addEventListener("change", () => current.make || route());
+  session.addEventListener("end", () => {
+    nextSignal();
+    current = {};
+    for (const id of ["view", "toast", "announcer"]) fill(document.getElementById(id));
+  });
   route();
 }

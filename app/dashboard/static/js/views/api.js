@@ -8,7 +8,7 @@ import { showErrorIn, table } from "../parts/badges.js";
 /** OpenAPI has no words for sockets. */
 const SOCKETS = {
   "/v1/beds/{bed}/ingest":
-    'Signal in. Describe the stream as JSON, such as `{"stream": "eeg", "rate_hz": 256, "channels": [{"label": "Fp1", "unit": "uV"}]}`, and wait for `ready`. Each binary message is then a float64 Unix time, a uint64 index and float32 samples, little-endian.',
+    'Signal in. Describe the stream as JSON, such as `{"stream": "eeg", "rate_hz": 256, "channels": [{"label": "Fp1", "unit": "uV"}]}`, and wait for `ready`. Each binary message is then a float64 Unix time and a uint64 index, both of its first sample, and float32 values, all little-endian: every channel of the first sample, then every channel of the next. `{"type": "flush"}` is answered by `ack` once all is analysed. `{"type": "end"}` stops by plan; any other disconnection is a lost signal.',
   "/v1/events":
     "Every change of an alert, numbered, and a heartbeat every 2 s. With `after` it resumes, and without it begins with a snapshot. `bed` narrows it.",
   "/v1/beds/{bed}/live":
@@ -69,10 +69,40 @@ function contentOf(title, { content = {} }) {
   ]);
 }
 
-function details({ description, parameters = [], requestBody = {}, responses }, schemas) {
+const rolesNote = (roles) =>
+  h("p", h("strong", "Roles: "), roles?.length ? roles.join(", ") : "none needed");
+
+/** A value that the schema allows, for each field that a request must have. */
+function sampleOf(schema, schemas) {
+  if (schema.$ref) return sampleOf(schemas[nameOf(schema)], schemas);
+  if (schema.anyOf) return sampleOf(schema.anyOf[0], schemas);
+  if (schema.examples) return schema.examples[0];
+  if (!schema.properties) return schema.enum?.[0] ?? (schema.type === "string" ? "…" : 1);
+  const sample = (name) => [name, sampleOf(schema.properties[name], schemas)];
+  return Object.fromEntries((schema.required ?? []).map(sample));
+}
+
+function example({ method, address, requestBody: { content = {} } = {} }, schemas) {
+  const named = address.replace(/\{(\w+)\}/g, (_, name) => name.toUpperCase());
+  const json = content["application/json"]?.schema;
+  const body = content["multipart/form-data"]
+    ? "--form file=@night.edf"
+    : json && `--json '${JSON.stringify(sampleOf(json, schemas))}'`;
+  const verb = method !== "get" && `-X ${method.toUpperCase()}`;
+  const url = `'${new URL(`.${named}`, location.href)}'`;
+  return h(
+    "pre",
+    ['curl -H "Authorization: Bearer $TOKEN"', verb, body, url].filter(Boolean).join(" "),
+  );
+}
+
+function details(operation, schemas) {
+  const { description, parameters = [], requestBody = {}, responses } = operation;
   const good = Object.entries(responses).filter(([status]) => status < "300");
   return [
     h("p", prose(description)),
+    rolesNote(operation["x-roles"]),
+    example(operation, schemas),
     parameters.length > 0 &&
       table(
         ["Parameter", "Type", "Meaning"],
@@ -106,7 +136,7 @@ function route(method, address, summary, makeBody) {
   );
 }
 
-function reference({ info, paths, components }) {
+function reference({ info, paths, components, "x-socket-roles": socketRoles }) {
   const all = Object.entries(paths).flatMap(([address, methods]) =>
     Object.entries(methods).map(([method, one]) => ({ address, method, ...one })),
   );
@@ -125,7 +155,7 @@ function reference({ info, paths, components }) {
     group(
       "WebSockets",
       Object.entries(SOCKETS).map(([address, text]) =>
-        route("ws", address, "", () => h("p", prose(text))),
+        route("ws", address, "", () => [h("p", prose(text)), rolesNote(socketRoles[address])]),
       ),
     ),
     [...groups].map(([tag, some]) =>

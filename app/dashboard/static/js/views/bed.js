@@ -49,36 +49,55 @@ function detectorLanes(points, events) {
   ];
 }
 
+/** The part of the held page that has signal, if any does. */
+function pageOf({ end, tape: { frames } }, pageS) {
+  const last = end - pageS < frames.at(-1).end ? Math.min(end, frames.at(-1).end) : null;
+  return last === null ? undefined : [Math.max(end - pageS, frames[0].start), last];
+}
+
 function live(signal, name) {
   const tape = new Tape(BACKLOG_S);
   let [events, drawn, held, following] = [[], null, null, false];
   const redraw = () => (drawn = null);
-  const page = reader({ signal, label: "Live signal", slackS: 1.5, onChange: redraw });
+  const page = reader({ signal, label: "Live signal", slackS: 1.5, onChange: redraw, turn });
   const banner = h("p.held", { hidden: true, role: "status" });
   const hold = h("button", { "aria-pressed": "false", onclick: toggleHold }, "Hold");
+
+  const pager = h(
+    "div.segments",
+    h("button", { "aria-label": "Look back", onclick: () => turn(-0.5) }, "←"),
+    hold,
+    h("button", { "aria-label": "Look on", onclick: () => turn(0.5) }, "→"),
+  );
 
   /** A held page keeps its own copy, since the tape runs on. */
   function toggleHold() {
     held = held
       ? null
-      : { end: page.chart.end, tape: Object.assign(new Tape(0), { frames: tape.frames }) };
+      : {
+          end: page.chart.end,
+          tape: Object.assign(new Tape(0), { frames: tape.frames }),
+          admission: tape.admission,
+        };
     hold.ariaPressed = Boolean(held);
     banner.hidden = !held;
     redraw();
   }
 
   function turn(pages) {
+    if (!held && pages > 0) return;
     if (!held) toggleHold();
     const { frames } = held.tape;
     if (frames.length)
       held.end = clamp(
         held.end + pages * page.pageS(),
-        frames[0].start + page.pageS(),
+        Math.min(frames[0].start + page.pageS(), frames.at(-1).end),
         frames.at(-1).end,
       );
   }
 
   function paint() {
+    if (held && held.admission !== tape.admission) toggleHold();
     const shown = held?.tape ?? tape;
     if (drawn !== shown.version) {
       const { frames } = shown;
@@ -127,7 +146,8 @@ function live(signal, name) {
   ]);
   return {
     element: [page.chart.element, banner],
-    controls: [page.controls, hold],
+    controls: [page.controls, pager],
+    heldPage: () => (held?.tape.frames.length ? pageOf(held, page.pageS()) : undefined),
     onAlerts: (alerts) => ((events = alerts.map(eventOf)), redraw()),
   };
 }

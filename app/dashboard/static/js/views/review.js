@@ -4,8 +4,9 @@ import { get, path, query } from "../core/api.js";
 import { fill, h, KeyedList, renewable, setData } from "../core/dom.js";
 import { dayAndClock, duration } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
-import { ward } from "../core/ward.js";
-import { KINDS, word } from "../core/words.js";
+import { session } from "../core/session.js";
+import { isDischarged, ward } from "../core/ward.js";
+import { KINDS, patientOf, word } from "../core/words.js";
 import { alertDetail } from "../parts/alert-detail.js";
 import { priorityMark, select, showErrorIn, verdictTag } from "../parts/badges.js";
 
@@ -16,14 +17,40 @@ const VERDICTS = [
 ];
 
 /** They outlast a visit to a bed or a report. */
-const filters = { kind: "seizure", bed: "", verdict: "" };
+const filters = { kind: "seizure", bed: "", verdict: "", admission_id: "", day: "" };
+/** The admissions by their id. */
+const stays = new Map();
 
-const passes = (alert) =>
-  Object.entries({
-    kind: alert.kind,
-    bed: alert.bed,
-    verdict: alert.review?.verdict ?? "unreviewed",
-  }).every(([name, value]) => !filters[name] || filters[name] === value);
+session.addEventListener("end", () => stays.clear());
+
+export const filterByStay = (id) =>
+  Object.assign(filters, { kind: "", bed: "", verdict: "", admission_id: id, day: "" });
+
+/** As the API takes them. The day is the browser's, and is that of `raised_at`. */
+function asked() {
+  const { day, ...others } = filters;
+  if (!day) return others;
+  const [since, until] = [new Date(`${day}T00:00`), new Date(`${day}T24:00`)];
+  return { ...others, since: since.toISOString(), until: until.toISOString() };
+}
+
+function passes(alert) {
+  const { since, until, ...equal } = asked();
+  const [raised, verdict] = [Date.parse(alert.raised_at), alert.review?.verdict ?? "unreviewed"];
+  const own = { ...alert, verdict };
+  return (
+    !(raised < Date.parse(since) || raised >= Date.parse(until)) &&
+    Object.entries(equal).every(([name, value]) => !value || own[name] === value)
+  );
+}
+
+function stayOf(id) {
+  const stay = stays.get(id);
+  return (
+    stay &&
+    [patientOf(stay), `admitted ${dayAndClock(stay.admitted_at)}`].filter(Boolean).join(" · ")
+  );
+}
 
 function row({ id }) {
   const link = h("a", { href: path`#/review/${id}` });
@@ -32,8 +59,11 @@ function row({ id }) {
     element: h("li", link),
     update(alert) {
       link.ariaCurrent = link.hash === location.hash ? "true" : null;
-      if (shown === alert) return;
-      shown = alert;
+      const whose = [isDischarged(alert) && "Discharged", stayOf(alert.admission_id)]
+        .filter(Boolean)
+        .join(" · ");
+      if (shown?.alert === alert && shown.whose === whose) return;
+      shown = { alert, whose };
       const about = [
         dayAndClock(alert.onset ?? alert.raised_at),
         alert.ended_at ? duration(ward.durationOf(alert)) : "going on",
@@ -46,6 +76,7 @@ function row({ id }) {
           "span.grow",
           h("strong", `${alert.bed ?? "Service"} · ${word(alert.kind)}`),
           h("small", about.filter(Boolean).join(" · ")),
+          h("small", whose),
         ),
         verdictTag(alert),
       );
@@ -68,7 +99,14 @@ export function reviewView(signal) {
       options,
       filters[name],
     );
-  const beds = filter("bed", "Bed", []);
+  const [beds, stay] = [filter("bed", "Bed", []), filter("admission_id", "Stay", [])];
+  const day = h("input", {
+    type: "date",
+    "aria-label": "Day",
+    value: filters.day,
+    max: "9999-12-31",
+    onchange: () => ((filters.day = day.value), load()),
+  });
   const element = h(
     "div.desk",
     h(
@@ -84,6 +122,8 @@ export function reviewView(signal) {
         ]),
         filter("verdict", "Verdict", VERDICTS),
         beds,
+        day,
+        stay,
       ),
       h("div.scrolls", rows.element, below),
     ),
@@ -110,10 +150,10 @@ export function reviewView(signal) {
 
   async function load(cursor) {
     const life = nextList();
-    exported.href = `v1/alerts.csv${query(filters)}`;
+    exported.href = `v1/alerts.csv${query(asked())}`;
     if (!cursor) alerts = new Map();
     try {
-      const page = await get(`v1/alerts${query({ ...filters, cursor, limit: PAGE })}`, life);
+      const page = await get(`v1/alerts${query({ ...asked(), cursor, limit: PAGE })}`, life);
       page.alerts.forEach(take);
       fill(
         below,
@@ -143,6 +183,26 @@ export function reviewView(signal) {
     );
   }
 
+  async function offerStays() {
+    const { admissions } = await get("v1/admissions?limit=1000", signal);
+    for (const one of admissions) stays.set(one.id, one);
+    const options = [
+      ["", "Any stay"],
+      ...admissions.map(({ id, bed }) => [id, `${bed} · ${stayOf(id)}`]),
+    ];
+    fill(stay, [...select({}, options, filters.admission_id).options]);
+    stay.value = filters.admission_id;
+    showList();
+  }
+
+  let admitted;
+
+  function followBeds() {
+    offerBeds();
+    const now = [...ward.beds.values()].map((bed) => bed.admission_id).join();
+    if (admitted !== (admitted = now)) offerStays().catch(() => (admitted = null));
+  }
+
   function step(by) {
     const all = listed();
     const next = all[all.findIndex((one) => one.id === openId) + by];
@@ -167,11 +227,11 @@ export function reviewView(signal) {
 
   ward.on("alert", signal, (alert) => (take(alert), showList()));
   ward.on("resync", signal, () => load());
-  ward.on("change", signal, offerBeds);
+  ward.on("change", signal, followBeds);
   bindKeys(signal, [
     { keys: ["j", "k"], help: "Next or previous alert", run: (key) => step(key === "j" ? 1 : -1) },
   ]);
-  offerBeds();
+  followBeds();
   load();
   return { element, open };
 }

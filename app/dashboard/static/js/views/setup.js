@@ -4,183 +4,162 @@ import { get, path, send } from "../core/api.js";
 import { fill, h, KeyedList, renewable, setText } from "../core/dom.js";
 import { count, dateAndClock } from "../core/format.js";
 import { mayAct, session } from "../core/session.js";
-import { ward } from "../core/ward.js";
-import { patientOf } from "../core/words.js";
-import { card, errorNote, select, showErrorIn, simulatedTag, stateBadge } from "../parts/badges.js";
-import { lslCard, streamsCard } from "../parts/streams.js";
+import { isUnanswered, ward } from "../core/ward.js";
+import { isAboutPatient, patientOf, word } from "../core/words.js";
+import {
+  card,
+  confirmButton,
+  errorNote,
+  showErrorIn,
+  simulatedTag,
+  stateBadge,
+} from "../parts/badges.js";
+import { lslCard } from "../parts/lsl.js";
+import { patientForm } from "../parts/patient-form.js";
+import { streamsCard } from "../parts/streams.js";
 
-const SEXES = [
-  ["", "Not given"],
-  ["female", "Female"],
-  ["male", "Male"],
-  ["other", "Other"],
-];
 const SENSITIVITIES = {
   low: ["Low", "Fewer false alarms, and more missed seizures"],
   normal: ["Normal", "For most patients"],
   high: ["High", "Fewer missed seizures, and more false alarms"],
 };
 
-function patientForm(admission, words, submit, first) {
-  const age = h("input", {
-    type: "number",
-    min: 0,
-    max: 130,
-    step: "any",
-    value: admission?.age_years,
-  });
-  const [sex, place] = [
-    select({}, SEXES, admission?.sex),
-    h("input", { maxlength: 256, value: admission?.location }),
-  ];
-  const onsubmit = (event) => {
-    event.preventDefault();
-    submit(event.target, {
-      age_years: age.value === "" ? null : Number(age.value),
-      sex: sex.value || null,
-      location: place.value.trim() || null,
-    });
-  };
-  return h(
-    "form.stack",
-    { onsubmit },
-    first,
-    h(
-      "div.fields",
-      h("label.field", "Age, years", age),
-      h("label.field", "Sex", sex),
-      h("label.field", "Location", place),
-    ),
-    h(
-      "p.muted.small",
-      "All three are optional. They serve the search for similar seizures, so enter no name.",
-    ),
-    h("div", h("button.primary", words)),
+function admitCard(name, change) {
+  const submit = async (form, patient) =>
+    (await change(form, "Admitted.", "POST", "/admit", patient)) && {};
+  const remove = (target) => change(target, "The bed is removed.", "DELETE", "");
+  const element = card(
+    "Admit a patient",
+    patientForm({ key: `admit ${name}`, words: "Admit", submit }).element,
+    session.role === "admin" && confirmButton("Remove this bed…", "Yes, remove", remove),
   );
+  return { element, update() {} };
 }
 
-function stayCard(bed, change) {
-  const button = (words, method, route, done) =>
-    h("button", { onclick: ({ target }) => change(target, done, method, route) }, words);
-  if (!bed.admission) {
-    const remove =
-      session.role === "admin" &&
-      h("div", button("Remove this bed", "DELETE", "", "The bed is removed."));
-    return card(
-      "Admit a patient",
-      patientForm(null, "Admit", (form, patient) =>
-        change(form, "Admitted.", "POST", "/admit", patient),
-      ),
-      remove,
-    );
-  }
-  const sure = h(
-    "div.row",
-    { hidden: true },
+function dischargeWarning(name) {
+  const waiting = ward.alertsOf(name).filter((one) => isUnanswered(one) && isAboutPatient(one));
+  const kinds = [...new Set(waiting.map((one) => word(one.kind).toLowerCase()))].join(", ");
+  const stays = "It will stay in the alarm bar, as the discharged patient's.";
+  return [
+    waiting.length > 0 && h("p.error", `Nobody has answered an alarm (${kinds}). ${stays}`),
     h("span", "This ends the stay, and with it the monitoring."),
-    button("Yes, discharge", "POST", "/discharge", "Discharged."),
-  );
-  return card(
-    `Patient, since ${dateAndClock(bed.admission.admitted_at)}`,
-    patientForm(bed.admission, "Save", (form, patient) =>
-      change(form, "Saved.", "PATCH", "/admission", patient),
-    ),
-    h(
-      "div.row.ruled",
-      bed.state === "standby"
-        ? button("Resume monitoring", "POST", "/resume", "Monitoring resumes.")
-        : button("Standby", "POST", "/standby", "On standby: this bed is not monitored."),
-      h("button", { onclick: () => (sure.hidden = !sure.hidden) }, "Discharge…"),
-    ),
-    sure,
-  );
+  ];
 }
 
-function detectorCard({ settings, adapted_reviews: adapted }, change) {
+function stayCard({ bed: name, admission }, change, reload) {
+  const submit = async (form, patient) =>
+    (await change(form, "Saved.", "PATCH", "/admission", patient))?.admission;
+  const form = patientForm({ key: `patient ${admission.id}`, words: "Save", submit, reload });
+  const command = (words, route, done) =>
+    h("button", { onclick: ({ target }) => change(target, done, "POST", route) }, words);
+  const [standby, resume] = [
+    command("Standby", "/standby", "On standby: this bed is not monitored."),
+    command("Resume monitoring", "/resume", "Monitoring resumes."),
+  ];
+  const discharge = (target) => change(target, "Discharged.", "POST", "/discharge");
+  const ask = confirmButton("Discharge…", "Yes, discharge", discharge, () =>
+    dischargeWarning(name),
+  );
+  const title = `Patient, since ${dateAndClock(admission.admitted_at)}`;
+  return {
+    element: card(title, form.element, h("div.row.ruled", standby, resume, ask)),
+    update(bed) {
+      form.follow(bed.admission);
+      [standby.hidden, resume.hidden] = [bed.state === "standby", bed.state !== "standby"];
+    },
+  };
+}
+
+function detectorCard(change) {
   const set = (target, body) => change(target, "Saved.", "PATCH", "/settings", body);
   const choice = (input, name, note) =>
-    h("label.choice", input, h("span", h("strong", name), h("small", note)));
-  const levels = Object.entries(SENSITIVITIES).map(([value, words]) =>
-    choice(
-      h("input", {
-        type: "radio",
-        name: "sensitivity",
-        checked: value === settings.sensitivity,
-        onchange: ({ target }) => set(target, { sensitivity: value }),
-      }),
-      ...words,
-    ),
+    h("label.choice", input, h("span", h("strong", name), note));
+  const levels = Object.keys(SENSITIVITIES).map((value) =>
+    h("input", {
+      type: "radio",
+      name: "sensitivity",
+      value,
+      onchange: ({ target }) => set(target, { sensitivity: value }),
+    }),
   );
   const adapts = h("input", {
     type: "checkbox",
-    checked: settings.adaptation,
     onchange: () => set(adapts, { adaptation: adapts.checked }),
   });
-  return card(
-    "Sensitivity",
-    levels,
-    h(
-      "div.ruled",
-      choice(
-        adapts,
-        "Adapt to this patient's reviews",
-        `Adapted to ${count(adapted, "review")} so far`,
-      ),
+  const adapted = h("small");
+  const named = (input, [name, note]) => choice(input, name, h("small", note));
+  return {
+    element: card(
+      "Sensitivity",
+      levels.map((input) => named(input, SENSITIVITIES[input.value])),
+      h("div.ruled", choice(adapts, "Adapt to this patient's reviews", adapted)),
     ),
-  );
+    update({ settings, adapted_reviews: reviews }) {
+      for (const input of levels) input.checked = input.value === settings.sensitivity;
+      adapts.checked = settings.adaptation;
+      setText(adapted, `Adapted to ${count(reviews, "review")} so far`);
+    },
+  };
 }
 
-/** It is built anew after each change, and when the bed's state or streams change. */
+/** Its cards follow the bed, and are built anew only for another patient. */
 function bedPane(signal, name, pane) {
-  const [url, state, cards] = [path`v1/beds/${name}`, stateBadge(), h("div.contents")];
-  const [lsl, simulated] = [lslCard(signal, name, change), simulatedTag(false)];
+  const [url, state, problem] = [path`v1/beds/${name}`, stateBadge(), h("div")];
+  const [cards, simulated] = [h("div.contents"), simulatedTag(false)];
+  const load = () => get(url, signal).then(show, showErrorIn(problem));
+  const [streams, lsl] = [streamsCard(name, change, load), lslCard(signal, name, change)];
+  // The ward's messages lack the channels, so those are fetched when any of this changes.
   const outline = (bed) =>
     JSON.stringify([
-      bed?.admission_id,
-      bed?.state === "standby",
-      bed?.lsl,
-      bed?.streams.map((one) => [one.name, one.state, one.rate_hz]),
+      [bed.admission_id, bed.lsl, bed.settings.channels],
+      bed.streams.map((one) => [one.name, one.state, one.rate_hz]),
     ]);
-  let shown;
+  let [shown, admission, parts, changing] = [null, undefined, [], 0];
+
+  function update(bed) {
+    simulated.hidden = !bed.simulated;
+    for (const part of [state, streams, ...(bed.admission_id === admission ? parts : [])])
+      part.update(bed);
+  }
 
   function show(bed) {
-    const controls = () => [...cards.querySelectorAll("input, select, button")];
-    const focus = controls().indexOf(document.activeElement);
+    if (admission !== (admission = bed.admission_id)) {
+      parts = admission
+        ? [stayCard(bed, change, load), detectorCard(change)]
+        : [admitCard(name, change)];
+      fill(cards, ...parts.map((one) => one.element), streams.element);
+    }
     shown = outline(bed);
-    simulated.hidden = !bed.simulated;
-    state.update(bed);
-    fill(
-      cards,
-      stayCard(bed, change),
-      bed.admission && detectorCard(bed, change),
-      streamsCard(bed, change),
-    );
-    controls()[focus]?.focus();
+    fill(problem);
+    streams.show(bed);
     lsl.update(bed);
+    update(bed);
   }
 
-  /** The outcome is said in the card of the control that asked for it. */
+  /** Gives the bed, unless it failed. The outcome is said in the card of the control. */
   async function change(control, done, method, route, body) {
     const at = [...pane.querySelectorAll(".card")].indexOf(control.closest(".card"));
-    let note = h("p.saved", { role: "status" }, done);
+    let [note, bed] = [done && h("p.saved", { role: "status" }, done), null];
+    changing++;
     try {
-      const bed = await send(method, url + route, body);
-      if (signal.aborted) return;
-      if (!bed) return void (location.hash = "#/setup");
-      show(bed);
+      bed = await send(method, url + route, body);
+      if (!bed) location.hash = "#/setup";
+      else if (!signal.aborted) show(bed);
     } catch (error) {
       note = errorNote(error);
-      if (control.matches("input")) await load();
     }
+    changing--;
+    if (signal.aborted) return bed;
     pane.querySelector(".outcome")?.remove();
-    pane.querySelectorAll(".card")[at]?.append(h("div.outcome", note));
+    if (note) pane.querySelectorAll(".card")[at]?.append(h("div.outcome", note));
+    return bed;
   }
 
-  const load = () => get(url, signal).then(show, showErrorIn(cards));
   ward.on("change", signal, () => {
     const bed = ward.beds.get(name);
-    if (bed) state.update(bed);
-    if (bed && shown && outline(bed) !== shown) ((shown = outline(bed)), load());
+    if (!bed || changing) return;
+    update(bed);
+    if (outline(bed) !== shown || problem.hasChildNodes()) ((shown = outline(bed)), load());
   });
   load();
   return [
@@ -191,6 +170,7 @@ function bedPane(signal, name, pane) {
       state.element,
       h("div.tools", h("a.button", { href: path`#/bed/${name}` }, "Live view")),
     ),
+    problem,
     h("fieldset.forms", { disabled: !mayAct() }, cards, lsl.element),
   ];
 }
@@ -205,22 +185,16 @@ function newBedPane() {
     }),
     h("div"),
   ];
-  const admit = (_, patient) =>
+  const submit = (_, patient) =>
     send("POST", path`v1/beds/${name.value.trim()}/admit`, patient).then(
-      (bed) => (location.hash = path`#/setup/${bed.bed}`),
-      showErrorIn(outcome),
+      (bed) => ((location.hash = path`#/setup/${bed.bed}`), {}),
+      (error) => void showErrorIn(outcome)(error),
     );
+  const first = h("label.field", "Bed", name);
+  const form = patientForm({ key: "new bed", words: "Admit", submit, first });
   return [
     h("header.toolbar", h("h1", "New bed")),
-    h(
-      "fieldset.forms",
-      { disabled: !mayAct() },
-      card(
-        "Admit a patient",
-        patientForm(null, "Admit", admit, h("label.field", "Bed", name)),
-        outcome,
-      ),
-    ),
+    h("fieldset.forms", { disabled: !mayAct() }, card("Admit a patient", form.element, outcome)),
   ];
 }
 

@@ -1,74 +1,65 @@
-// Scoring a recording: send it, follow its job, and show the result.
+// Scoring recordings: send them, follow their jobs, and show the results.
 
-import { get, path, refusal, send, UNREACHABLE } from "../core/api.js";
-import { fill, h, onAbort, renewable, setData } from "../core/dom.js";
+import { get, path, send } from "../core/api.js";
+import { every, fill, h, KeyedList, renewable, setData, setText } from "../core/dom.js";
 import { dayAndClock, percent } from "../core/format.js";
-import { word } from "../core/words.js";
-import { errorNote, select, showErrorIn } from "../parts/badges.js";
+import { addUpload, cancelUpload, JOBS, uploads } from "../core/uploads.js";
+import { onScreen, UNITS, word } from "../core/words.js";
+import { confirmButton, errorNote, select, showErrorIn } from "../parts/badges.js";
 import { scoreResult } from "../parts/score-result.js";
 
-const JOBS = "v1/score/jobs";
 const POLL_MS = 400;
-const UNITS = [
-  ["", "As in the file"],
-  ["uV", "µV"],
-  ["mV", "mV"],
-  ["V", "V"],
-  ["nV", "nV"],
-];
+const LIST_EVERY_S = 2;
+const WELCOME =
+  "A recording is scored by the same detector as a live bed. Its verdict, timeline and events appear here.";
 
-/** `fetch` cannot tell how much has been sent. */
-function post(form, signal, onProgress) {
-  return new Promise((resolve, reject) => {
-    const request = Object.assign(new XMLHttpRequest(), { responseType: "json" });
-    request.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
-    request.onload = () =>
-      request.status < 300
-        ? resolve(request.response)
-        : reject(refusal(request.status, request.response));
-    request.onerror = () =>
-      reject(
-        new Error(`the upload broke off: the file is unreadable or too large, or ${UNREACHABLE}`),
-      );
-    request.onabort = () => reject(signal.reason);
-    onAbort(signal, () => request.abort());
-    request.open("POST", JOBS);
-    request.send(form);
-  });
-}
+const isOver = (job) => job.state !== "queued" && job.state !== "running";
+const show = (id) => (location.hash = path`#/upload/${id}`);
 
 function progress(name, onCancel) {
   const [bar, words] = [
     h("progress", { max: 1, "aria-label": "Progress" }),
     h("p.muted", { role: "status" }),
   ];
+  const cancel = h("button.acts", { onclick: onCancel }, "Cancel");
   return {
-    element: h(
-      "section.card.progress",
-      h("h1", name),
-      bar,
-      words,
-      h("div", h("button", { onclick: onCancel }, "Cancel")),
-    ),
+    element: h("section.card.progress", h("h1", name), bar, words, h("div", cancel)),
     show(doing, share) {
       bar.value = share;
-      words.textContent = `${doing}: ${percent(share)}`;
+      setText(words, `${doing}: ${percent(share)}`);
+    },
+  };
+}
+
+/** An item is `{ id, name, about, state }`. */
+function row({ id, name }) {
+  const [about, state] = [h("small"), h("span.verdict")];
+  const title = h("span.grow", h("strong", name || "Recording"), about);
+  const link = h("a", { href: path`#/upload/${id}` }, title, state);
+  return {
+    element: h("li", link),
+    update(item) {
+      link.ariaCurrent = link.hash === location.hash ? "true" : null;
+      setText(about, item.about);
+      setData(state, { verdict: item.state });
+      setText(state, word(item.state));
     },
   };
 }
 
 export function uploadView(signal) {
-  const [pane, jobs, nextSignal] = [h("div.pane"), h("ul.list"), renewable(signal)];
-  const picker = h("input.unseen", { type: "file", onchange: () => upload(picker.files[0]) });
+  const [pane, problem, nextSignal] = [h("div.pane"), h("div"), renewable(signal)];
+  const rows = new KeyedList(h("ul.list"), (item) => item.id, row);
+  const picker = h("input.unseen", { type: "file", multiple: true });
   const [rate, unit] = [
     h("input", { type: "number", min: 1, step: "any", placeholder: "As in the file" }),
-    select({}, UNITS),
+    select({}, [["", "As in the file"], ...UNITS]),
   ];
   const zone = h(
     "label.drop",
     picker,
     h("strong", "Drop a recording here"),
-    h("span", "or choose a file"),
+    h("span", "or choose one or more files"),
     h("small", "EDF, BDF, XDF, CSV, NPY or JSON"),
   );
   const element = h(
@@ -83,89 +74,80 @@ export function uploadView(signal) {
         h("label.field", "Rate, Hz", rate),
         h("label.field", "Unit", unit),
       ),
-      h("div.scrolls", jobs),
+      h("div.scrolls", problem, rows.element),
     ),
     pane,
   );
-  let lastFile = null;
+  let jobs = [];
 
-  async function list() {
-    const item = (job) =>
-      h(
-        "a",
-        {
-          href: path`#/upload/${job.id}`,
-          "aria-current": location.hash.endsWith(job.id) && "true",
-        },
-        h(
-          "span.grow",
-          h("strong", job.name || "Recording"),
-          h("small", dayAndClock(job.created_at)),
-        ),
-        h(
-          "span.verdict",
-          { "data-verdict": job.verdict ?? job.state },
-          word(job.verdict ?? job.state),
-        ),
-      );
-    await get(JOBS, signal).then(
-      (found) =>
-        fill(
-          jobs,
-          found.jobs.map((job) => h("li", item(job))),
-        ),
-      showErrorIn(jobs),
-    );
+  function showList() {
+    const waiting = uploads.waiting.map(({ id, file, share, error }) => ({
+      ...{ id, name: file.name },
+      about: error ? "Not sent" : `${percent(share)} sent`,
+      state: error ? "failed" : "sending",
+    }));
+    const taken = jobs.map((job) => ({
+      ...job,
+      about: dayAndClock(job.created_at),
+      state: job.verdict ?? job.state,
+    }));
+    rows.show([...waiting.toReversed(), ...taken]);
   }
 
-  function fail(name, error, more) {
+  const list = () =>
+    get(JOBS, signal).then((found) => {
+      jobs = found.jobs;
+      fill(problem);
+      showList();
+    }, showErrorIn(problem));
+
+  /** Rate and Unit are for these files alone, and are then empty again. */
+  function upload(files, earlier = {}) {
+    const options = { ...earlier };
+    if (rate.value) options.rate_hz = rate.value;
+    if (unit.value) options.unit = unit.value;
+    const [first] = [...files].map((file) => addUpload(file, options));
+    if (!first) return;
+    picker.value = rate.value = unit.value = "";
+    show(first.id);
+  }
+
+  function fail(name, error, sent, more) {
     if (error.name === "AbortError") return;
+    const retry = () => (cancelUpload(sent), upload([sent.file], sent.options));
     const again =
-      lastFile?.name === name &&
-      h("button", { onclick: () => upload(lastFile) }, "Try again with the rate and unit as set");
-    fill(
-      pane,
-      h("section.card.progress", h("h1", name), errorNote(error), h("div.row", again, more)),
-    );
+      sent && h("button", { onclick: retry }, "Try again with the rate and unit as set");
+    const cause = errorNote(new Error(onScreen(error.message)));
+    fill(pane, h("section.card.progress", h("h1", name), cause, h("div.row", again, more)));
   }
 
-  async function upload(file) {
-    if (!file) return;
-    const [life, form, meter] = [nextSignal(), new FormData(), progress(file.name, () => open(""))];
-    if (rate.value) form.set("rate_hz", rate.value);
-    if (unit.value) form.set("unit", unit.value);
-    form.set("file", (lastFile = file));
-    picker.value = "";
+  function followUpload(life, sent) {
+    const cancel = () => (cancelUpload(sent), show(""));
+    const meter = progress(sent.file.name, cancel);
+    let failed = false;
+    function update() {
+      meter.show("Sending", sent.share);
+      if (!sent.error || failed) return;
+      failed = true;
+      fail(sent.file.name, sent.error, sent, h("button", { onclick: cancel }, "Remove"));
+    }
     fill(pane, meter.element);
-    meter.show("Sending", 0);
-    await post(form, life, (share) => meter.show("Sending", share)).then(
-      (job) => (location.hash = path`#/upload/${job.id}`),
-      (error) => fail(file.name, error),
-    );
+    uploads.addEventListener("change", update, { signal: life });
+    update();
   }
 
-  async function open(id) {
-    const [life, url] = [nextSignal(), `${JOBS}/${encodeURIComponent(id)}`];
+  async function followJob(life, id) {
+    const [url, sent] = [`${JOBS}/${encodeURIComponent(id)}`, uploads.sent.get(id)];
     const remove = () => (
       nextSignal(),
-      send("DELETE", url).then(() => (location.hash = "#/upload"), showErrorIn(pane))
+      send("DELETE", url).then(() => show(""), showErrorIn(pane))
     );
-    const removeButton = h("button", { onclick: remove }, "Delete");
+    const removeButton = confirmButton("Delete…", "Yes, delete", remove);
     let job = { name: "" };
-    list();
-    fill(
-      pane,
-      !id &&
-        h(
-          "p.none",
-          "A recording is scored by the same detector as a live bed. Its verdict, timeline and events appear here.",
-        ),
-    );
-    if (!id) return;
     try {
       job = await get(url, life);
       const meter = progress(job.name, remove);
-      while (job.state === "queued" || job.state === "running") {
+      while (!isOver(job)) {
         if (!meter.element.isConnected) fill(pane, meter.element);
         meter.show(job.state === "queued" ? "Waiting for its turn" : "Analysing", job.progress);
         await new Promise((resolve) => setTimeout(resolve, POLL_MS));
@@ -173,19 +155,41 @@ export function uploadView(signal) {
         job = await get(url, life);
       }
       list();
-      if (job.error) fail(job.name, new Error(job.error), removeButton);
-      else fill(pane, scoreResult(life, url, job, await get(`${url}/result`, life), removeButton));
+      if (job.error) return fail(job.name, new Error(job.error), sent, removeButton);
+      const again = (file, overrides) =>
+        upload([file], { ...sent?.options, overrides: JSON.stringify(overrides) });
+      const tools = { remove: removeButton, sent, again };
+      fill(pane, scoreResult(life, url, job, await get(`${url}/result`, life), tools));
     } catch (error) {
       fail(job.name || "Upload", error);
     }
   }
 
+  function open(id) {
+    const [life, waiting] = [nextSignal(), uploads.waiting.find((one) => one.id === id)];
+    const [jobId] = [...uploads.sent].find(([, one]) => one.id === id) ?? [];
+    list();
+    fill(pane, h("p.none", WELCOME));
+    if (waiting) followUpload(life, waiting);
+    else if (jobId) location.replace(path`#/upload/${jobId}`);
+    else if (id && !id.startsWith("sending-")) followJob(life, id);
+  }
+
+  function onSent({ detail: { upload: sent, job } }) {
+    if (location.hash === `#/upload/${sent.id}`) location.replace(path`#/upload/${job.id}`);
+    else list();
+  }
+
+  picker.addEventListener("change", () => upload(picker.files));
+  uploads.addEventListener("change", showList, { signal });
+  uploads.addEventListener("sent", onSent, { signal });
+  every(signal, LIST_EVERY_S, () => jobs.every(isOver) || list());
   // On the whole window: a file that misses the zone would make the browser leave the dashboard.
   for (const type of ["dragover", "dragleave", "drop"]) {
     const onDrag = (event) => {
       event.preventDefault();
       setData(zone, { over: type === "dragover" });
-      if (type === "drop") upload(event.dataTransfer.files[0]);
+      if (type === "drop") upload(event.dataTransfer.files);
     };
     addEventListener(type, onDrag, { signal });
   }

@@ -1,12 +1,12 @@
 // A tile for each bed, alarms first, as large as the screen allows.
 
-import { acknowledge, togglePause, unansweredOf } from "../core/actions.js";
+import { acknowledgeByKey, endPause, pause, unansweredOf } from "../core/actions.js";
 import { animate, clamp, fill, h, KeyedList, onAbort } from "../core/dom.js";
 import { bindKeys } from "../core/keys.js";
 import { isUnanswered, rankOf, ward } from "../core/ward.js";
 import { card } from "../parts/badges.js";
 import { tile } from "../parts/tile.js";
-import { firstAlarm } from "../shell/alarm-bar.js";
+import { firstAlarm, firstBed } from "../shell/alarm-bar.js";
 
 const GAP_PX = 10;
 const TILE_EM = { width: 21.5, height: 11.2, roomy: 13.5, tallest: 18 };
@@ -40,8 +40,8 @@ function layOut(grid, beds, { width, height }) {
 }
 
 function urgencyOf({ bed, state }) {
-  const [alert] = ward.alertsOf(bed);
-  if (alert) return 2 * rankOf(alert) + !isUnanswered(alert);
+  const ranks = ward.alertsOf(bed).map((alert) => 2 * rankOf(alert) + !isUnanswered(alert));
+  if (ranks.length) return Math.min(...ranks);
   return state === "discharged" ? 20 : 10;
 }
 
@@ -125,13 +125,10 @@ export function wardView(signal) {
     {
       keys: ["a"],
       help: "Acknowledge the chosen bed, or else the first alarm",
-      run: () => acknowledge(focusedBed() ? unansweredOf(focusedBed()) : firstAlarm()),
+      run: () => acknowledgeByKey(focusedBed() ? unansweredOf(focusedBed()) : firstAlarm()),
     },
-    {
-      keys: ["p"],
-      help: "Pause that bed, or end its pause",
-      run: () => togglePause(focusedBed() ?? firstAlarm()?.bed),
-    },
+    { keys: ["p"], help: "Pause that bed", run: () => pause(focusedBed() ?? firstBed()) },
+    { keys: ["e"], help: "End its pause", run: () => endPause(focusedBed() ?? firstBed()) },
     {
       keys: ["ArrowLeft", "ArrowRight", "ArrowUp", "ArrowDown"],
       help: "Choose a bed; Enter opens it",
