@@ -161,5 +161,5 @@ def test_long_names_keep_their_ends(server, screens, add_bed):
     for place in (".alarm", ".tile"):
         name = page.locator(f"{place} .bed-name")
         whole, end = name.bounding_box(), name.locator("span").last.bounding_box()
-        assert name.locator("span").last.inner_text().endswith("11")
+        assert name.locator("span").last.evaluate("one => one.scrollWidth <= one.clientWidth + 1")
         assert end["x"] + end["width"] <= whole["x"] + whole["width"] + 1 <= 380

@@ -6,7 +6,7 @@ import { seconds, sentence, stopwatch } from "../core/format.js";
 import { isDischarged, ward } from "../core/ward.js";
 import { MARKS, word } from "../core/words.js";
 
-const KEPT_END = 4;
+const KEPT_END = 7;
 
 export const simulatedTag = (simulated = true) =>
   h("span.tag", { hidden: !simulated }, "Simulated");

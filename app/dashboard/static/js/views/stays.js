@@ -10,18 +10,23 @@ import { filterByStay } from "./review.js";
 const LISTED = 1000;
 
 const row = (stay) => [
-  h("strong", stay.bed),
+  [
+    h("strong", stay.bed),
+    h(
+      "div.row",
+      h("a", { href: "#/review", onclick: () => filterByStay(stay.id) }, "Alerts"),
+      h("a", { href: path`#/report/${stay.id}` }, "Report"),
+    ),
+  ],
   patientOf(stay) || "No details given",
   dateAndClock(stay.admitted_at),
   stay.discharged_at ? dateAndClock(stay.discharged_at) : "Still here",
-  h("a", { href: "#/review", onclick: () => filterByStay(stay.id) }, "Alerts"),
-  h("a", { href: path`#/report/${stay.id}` }, "Report"),
 ];
 
 export function staysView(signal) {
   const list = h("div");
   get(`v1/admissions?limit=${LISTED}`, signal).then(({ admissions }) => {
-    const heads = ["Bed", "Patient", "Admitted", "Discharged", "Alerts", "Report"];
+    const heads = ["Bed", "Patient", "Admitted", "Discharged"];
     fill(
       list,
       admissions.length ? table(heads, admissions.map(row)) : h("p.none", "No stay so far."),
