@@ -89,6 +89,11 @@ def test_a_nats_password_may_hold_any_character(engines, tmp_path, written):
         asyncio.run(connect(settings.nats_servers))
 
 
+def test_a_tls_address_is_never_spoken_to_in_plain_text(engines, tmp_path):
+    with running_nats(tmp_path, 1) as [(_, port)], pytest.raises(StoreError, match="nats_url"):
+        asyncio.run(Bus("a", "b").connect([f"tls://127.0.0.1:{port}"]))
+
+
 def test_a_busy_node_leaves_a_nats_host_that_has_vanished_within_10_s(engines, tmp_path):
     async def check(servers):
         bus = Bus("a", "b")
