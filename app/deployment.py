@@ -10,6 +10,7 @@ from fastapi import FastAPI
 from app.api.context import Parts
 from app.api.factory import create_app
 from app.api.lsl import attach_stream
+from app.archive.signal.store import PieceFolder, PieceStore
 from app.archive.store import BlockFolder, BlockStore
 from app.beds.ward import Ward
 from app.delivery.sender import WebhookSender
@@ -56,6 +57,9 @@ class Deployment(Protocol):
     def block_store(self) -> BlockStore: ...
 
     @property
+    def piece_store(self) -> PieceStore: ...
+
+    @property
     def trends(self) -> TrendWriter: ...
 
     async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
@@ -83,7 +87,8 @@ class SingleProcess:
         self.log = EventLog(database, self.write_queue, UnsavedAlertsFile(settings.data_dir))
         self.clip_store = ClipFolder(settings.data_dir)
         self.block_store = BlockFolder(settings.data_dir)
-        self.trends = TrendWriter(database)
+        self.piece_store = PieceFolder(settings.data_dir, settings.archive)
+        self.trends = TrendWriter(database, days=settings.archive.retention_days)
 
     async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
         self._ward = ward
@@ -99,9 +104,8 @@ class SingleProcess:
         for sender in webhook_senders:
             start(sender.run())
             ward.service_checks.append(sender.faults)
-        return Endpoints(
-            ward, WardOverview(ward), LslSources(ward, self._settings.lsl), webhook_senders
-        )
+        lsl = LslSources(ward, self._settings.lsl, ward.take_marker)
+        return Endpoints(ward, WardOverview(ward), lsl, webhook_senders)
 
     async def open(self, parts: Parts, lsl: Mapping[str, str]) -> FastAPI:
         """A stream that is asked for now leaves the bed that it was attached to before."""

@@ -19,6 +19,8 @@ from app.alerts.writer import AlertWriter
 from app.analysis.warmup import warm_up
 from app.analysis.worker import AnalysisWorker
 from app.api.context import Parts
+from app.archive.signal.sweeper import Sweeper
+from app.archive.signal.writer import SignalArchive
 from app.archive.store import Archive
 from app.beds.actions import AlertActions
 from app.beds.context import Context, analysis_settings
@@ -148,13 +150,16 @@ async def _assemble(
     clock = Clock()
     archive = Archive(deployment.block_store, clock)
     tasks.start(archive.run())
+    signal_archive = SignalArchive(deployment.piece_store, write_queue, settings.archive, clock)
+    tasks.start(signal_archive.run())
+    sweeper = Sweeper(deployment.piece_store, signal_archive.blocks, database, settings.archive)
+    tasks.start(sweeper.run())
     worker = AnalysisWorker(clock, partial(warm_up, model))
     analysis, alerts = analysis_settings(model, settings), AlertWriter(log, clock)
-    ward = Ward(
-        Context(settings, analysis, clock, worker, alerts, write_queue, clips, trends, archive)
-    )
+    stores = (write_queue, clips, trends, archive, signal_archive)
+    ward = Ward(Context(settings, analysis, clock, worker, alerts, *stores))
     stack.push_async_callback(ward.stop)
-    ward.service_checks.append(partial(_damage_of, database))
+    ward.service_checks += [partial(_damage_of, database), sweeper.faults]
     beds, overview, lsl, webhook_senders = await deployment.start_beds(ward, stack, tasks.start)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())

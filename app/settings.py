@@ -16,6 +16,7 @@ from pydantic_settings import (
 from pydantic_settings import SettingsError as SourceError
 
 from app.access.settings import AccessSettings
+from app.archive.signal.settings import ArchiveSettings
 from app.beds.settings import WardSettings
 from app.delivery.settings import DeliverySettings
 from app.ingest.lsl import LslSettings
@@ -86,6 +87,7 @@ class Settings(  # type: ignore[misc]
     """Open sockets of viewers: events and live traces."""
     max_message_mb: float = Field(16.0, gt=0, le=1024)
     """One WebSocket message. It holds three seconds of 256 channels at 5,000 Hz."""
+    archive: ArchiveSettings = ArchiveSettings()
     lsl: LslSettings = LslSettings()
     scoring: ScoringSettings = ScoringSettings()
 

@@ -53,7 +53,7 @@ class Engine:
 
 class Engines:
     def __init__(self, folder: Path) -> None:
-        self.nats_port, self.postgres_port = _free_port(), _free_port()
+        self.nats_port, self.postgres_port = free_port(), free_port()
         self.nats_store = folder / "nats"
         nats = _nats_command(self.nats_store, self.nats_port, PASSWORD)
         self.nats = Engine(nats, folder / "nats.log", partial(_listens, self.nats_port))
@@ -94,7 +94,7 @@ def running_nats(
     folder: Path, count: int, password: str | None = None
 ) -> Iterator[list[tuple[Engine, int]]]:
     """Servers that are one JetStream cluster, each with its port."""
-    ports, route_ports = ([_free_port() for _ in range(count)] for _ in range(2))
+    ports, route_ports = ([free_port() for _ in range(count)] for _ in range(2))
     routes = [f"nats://127.0.0.1:{port}" for port in route_ports]
     with ExitStack() as stack:
         servers = []
@@ -149,7 +149,7 @@ def _find(program: str) -> Any:
     raise MissingError(f"{program} is not installed; on Debian: apt install nats-server postgresql")
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])

@@ -150,11 +150,13 @@ class TrendMeter:
 
 
 def _means(seconds: Sequence[Decision]) -> dict[str, float]:
-    """Of the heart rate, each further modality's belief, and the findings' values."""
+    """Of the heart rate, the EEG's and each further modality's belief, and the findings' values."""
     series: defaultdict[str, list[float]] = defaultdict(list)
     for second in seconds:
         if (rate_bpm := second.ecg.rate_bpm) is not None:
             series["heart_rate_bpm"].append(rate_bpm)
+        if second.eeg.usable:
+            series["eeg_belief"].append(second.eeg.mass.belief)
         for name, state in second.others.items():
             if state.mass != IGNORANCE:
                 series[f"{name}_belief"].append(state.mass.belief)

@@ -105,6 +105,13 @@ class Alert(_Message):
     """The seizure that a `prolonged_seizure` or `possible_status` escalates."""
     evidence: Evidence | None = None
     review: Review | None = None
+    uncertain: bool = False
+    """A reader could neither confirm nor reject it."""
+    original_onset: datetime | None = None
+    original_ended_at: datetime | None = None
+    """The times that it had before a reader corrected them."""
+    merged_into: str | None = None
+    """The seizure that a reader found it to be a part of."""
     simulated: bool = False
     revision: int = 1
     """Grows with each change, so that of two copies the newer is known."""

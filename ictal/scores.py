@@ -66,6 +66,14 @@ class Timeline(_Model):
     heart_rate_bpm: list[float | None] = []
 
 
+class FileAnnotation(_Model):
+    """One that the recording came with."""
+
+    onset_s: float
+    duration_s: float | None = None
+    text: str
+
+
 class ScoreResult(_Model):
     verdict: Literal["seizure", "no_seizure", "undetermined"]
     duration_s: float
@@ -81,6 +89,7 @@ class ScoreResult(_Model):
     events: tuple[ScoredEvent, ...] = ()
     """Seizures only."""
     findings: tuple[Finding, ...] = ()
+    annotations: tuple[FileAnnotation, ...] = ()
     timeline: Timeline = Timeline()
     warnings: tuple[str, ...] = ()
     model: str | None = None

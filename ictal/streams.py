@@ -60,6 +60,9 @@ class Ready(BaseModel):
     warnings: tuple[str, ...] = ()
     next_index: int | None = None
     """Where to resume, if the service knows the `source_id`."""
+    signal_end: float | None = None
+    """The Unix time up to which the patient has signal already. A recording that is sent faster
+    than it was made leaves this in the future, and the next one should begin after it."""
 
 
 class Ack(BaseModel):

@@ -38,12 +38,12 @@ class PatientAlerts:
         """The admission's history, with the closed ones: those can be reviewed, or go on."""
 
     def hear(self, alert: StoredAlert) -> bool:
-        """Take each new revision. True if a clinician has ended or reviewed a known seizure."""
+        """Take each new revision. True if a clinician has ended, reviewed or corrected it."""
         if not is_about_patient(alert.kind):
             return False
         before, self._alerts[alert.id] = self._alerts.get(alert.id, alert), alert
         said = [
-            (one.review, one.review and one.signature, _is_dismissed(one))
+            (one.review, one.review and one.signature, _is_dismissed(one), _corrected(one))
             for one in (before, alert)
         ]
         return alert.kind == "seizure" and said[0] != said[1]
@@ -52,17 +52,19 @@ class PatientAlerts:
         return tuple(self.event_of(one) for one in self._alerts.values() if not one.seizure_id)
 
     def event_of(self, alert: StoredAlert) -> StoredEvent:
-        onset = alert.onset or alert.raised_at
+        onset = alert.original_onset or alert.onset or alert.raised_at
+        end = alert.original_ended_at or alert.ended_at
         return StoredEvent(
             alert.id,
             alert.kind,
             alert.source or "eeg",
             onset.timestamp(),
             (alert.detected_at or onset).timestamp(),
-            alert.ended_at.timestamp() if alert.ended_at else None,
+            end.timestamp() if end else None,
             alert.end_reason,
             dismissed=_is_dismissed(alert),
             rejected=alert.rejected,
+            corrected=_corrected(alert),
             age_s=max(0.0, (self._writer.clock.now() - alert.raised_at).total_seconds()),
         )
 
@@ -185,6 +187,13 @@ def vectors_of(evidence: Evidence) -> dict[str, tuple[float, ...]]:
         name: tuple(map(float, values)) if all(map(math.isfinite, values)) else ()
         for name, values in vectors.items()
     }
+
+
+def _corrected(alert: StoredAlert) -> tuple[float, float] | None:
+    if not (alert.original_onset and alert.onset and alert.ended_at):
+        return None
+    first = alert.original_onset
+    return (alert.onset - first).total_seconds(), (alert.ended_at - first).total_seconds()
 
 
 def _is_dismissed(alert: StoredAlert) -> bool:

@@ -71,7 +71,10 @@ def withdraw(alert: StoredAlert, at: datetime, message: str) -> StoredAlert:
 
 def reopen(alert: StoredAlert) -> StoredAlert:
     """The condition goes on after all."""
-    return amend(alert, ended_at=None, end_reason=None)
+    if alert.ended_at is None:
+        return alert
+    first = {"onset": alert.original_onset or alert.onset, "original_onset": None}
+    return amend(alert, ended_at=None, end_reason=None, original_ended_at=None, **first)
 
 
 def take_back_rejection(alert: StoredAlert, true_end: tuple[datetime, str] | None) -> StoredAlert:
@@ -85,10 +88,12 @@ def take_back_rejection(alert: StoredAlert, true_end: tuple[datetime, str] | Non
 
 def review(alert: StoredAlert, finding: Review | None) -> StoredAlert:
     """Whoever reviews an alert has seen it. None takes the review back, but not that."""
-    if finding is None or alert.acknowledged_at is not None:
-        return amend(alert, review=finding)
+    if finding is None:
+        return amend(alert, review=None)
+    if alert.acknowledged_at is not None:
+        return amend(alert, review=finding, uncertain=False)
     seen = {"acknowledged_at": finding.at, "acknowledged_by": finding.by}
-    return amend(alert, review=finding, acknowledged_by_review=True, **seen)
+    return amend(alert, review=finding, uncertain=False, acknowledged_by_review=True, **seen)
 
 
 def silence(alert: StoredAlert, until: datetime | None) -> StoredAlert:

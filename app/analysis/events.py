@@ -39,6 +39,8 @@ class StoredEvent:
     rejected: bool = False
     age_s: float = 0.0
     """Since it was raised, by the wall clock."""
+    corrected: tuple[float, float] | None = None
+    """The onset and the end that a reader gave it, in seconds from its own onset."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +65,7 @@ class Event:
     """The seizure that had not stopped when this one began."""
     leaps: tuple[tuple[float, float], ...] = ()
     """(from_s, size_s) of gaps that may be steps of the clock, and so do not count."""
+    corrected: tuple[float, float] | None = None
 
     @property
     def stop_s(self) -> float | None:
@@ -75,6 +78,9 @@ class Event:
 
     def span(self, now_s: float) -> tuple[float, float, str, bool]:
         """As `seizure_spans` takes it."""
+        if self.corrected and self.stop_s is not None:
+            onset_s, end_s = (self.onset_s + one for one in self.corrected)
+            return onset_s, end_s, self.source, self.rejected
         end_s = now_s if self.stop_s is None else self.stop_s
         leapt_s = sum(size_s for from_s, size_s in self.leaps if from_s + size_s <= end_s)
         return self.onset_s + leapt_s, end_s, self.source, self.rejected
@@ -135,7 +141,9 @@ class Events:
         if (before := self.all.get(stored.id)) is None:
             return
         dismissed_s = self._time_s(before.id, stored.end or 0.0) if stored.dismissed else None
-        event = self._update(before.id, dismissed_s=dismissed_s, rejected=stored.rejected)
+        event = self._update(
+            before.id, dismissed_s=dismissed_s, rejected=stored.rejected, corrected=stored.corrected
+        )
         if event.stop_s is not None:
             self._seen_s.pop(event.id, None)
         elif event.id not in self._open.values():

@@ -33,7 +33,8 @@ _COLUMNS = (
     "source", "belief", "plausibility", "simulated",
 )  # fmt: skip
 _REVIEW_COLUMNS = ("verdict", "seizure_type", "note", "by", "at")
-_HEADER = (*_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS))
+_CORRECTIONS = ("uncertain", "original_onset", "original_ended_at", "merged_into")
+_HEADER = (*_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS), *_CORRECTIONS)
 
 
 class Acknowledgement(Body, extra="ignore"):
@@ -209,4 +210,5 @@ async def list_audit(
 
 def _row(alert: Alert) -> list[spreadsheet.Cell]:
     reviewed = [getattr(alert.review, name, None) for name in _REVIEW_COLUMNS]
-    return [*(getattr(alert, name) for name in _COLUMNS), ", ".join(alert.channels), *reviewed]
+    own, corrected = ([getattr(alert, name) for name in some] for some in (_COLUMNS, _CORRECTIONS))
+    return [*own, ", ".join(alert.channels), *reviewed, *corrected]

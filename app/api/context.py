@@ -1,7 +1,7 @@
 """What routes are handed: the service's parts, the acting user, and checked text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from fastapi import Depends
@@ -9,6 +9,7 @@ from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
 from app.access.token_cache import TokenCache
+from app.access.visits import Visits
 from app.beds.actions import AlertActions
 from app.beds.ward import Ward
 from app.delivery.sender import WebhookSender
@@ -39,6 +40,7 @@ class Parts:
     beds: Beds
     """Senders connect to this, and viewers use `overview`: in a cluster, both reach all nodes."""
     overview: Overview
+    readers: Visits = field(default_factory=Visits)
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from app.api import alerts, beds, fhir, lsl, operations, score, sockets, trends, webhooks
+from app.api import alerts, beds, fhir, lsl, operations, record, score, sockets, webhooks
 from app.api.access import add_access
 from app.api.context import Parts
 from app.api.limits import BodyLimit
@@ -36,7 +36,7 @@ def create_app(parts: Parts, relay: Callable[[ASGIApp], ASGIApp] | None = None) 
     app.add_middleware(BodyLimit)
     app.add_middleware(DropEmptyParameters)
     app.include_router(beds.router)
-    app.include_router(trends.router)
+    app.include_router(record.router)
     app.include_router(alerts.router)
     app.include_router(fhir.router)
     app.include_router(webhooks.router)

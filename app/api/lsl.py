@@ -1,5 +1,7 @@
 """Finding LSL streams, and attaching them to beds."""
 
+import asyncio
+
 from fastapi import APIRouter
 from pydantic import BaseModel
 
@@ -15,6 +17,7 @@ router = APIRouter(prefix="/v1", tags=["lsl"])
 
 class DiscoveredStreams(BaseModel):
     streams: list[DiscoveredStream]
+    markers: list[DiscoveredStream]
 
 
 class Attachments(BaseModel):
@@ -23,13 +26,14 @@ class Attachments(BaseModel):
 
 class Attach(Body):
     name: Name
-    """The stream's name, or its source id."""
+    """The stream's name, or its source id. For a marker stream, put `markers:` before it."""
 
 
 @router.get("/lsl/streams")
 async def discover(service: Service) -> DiscoveredStreams:
-    """The signal streams in reach. It takes a second or two."""
-    return DiscoveredStreams(streams=await service.lsl.discover())
+    """The signal streams and the marker streams in reach. It takes a second or two."""
+    found = await asyncio.gather(service.lsl.discover(), service.lsl.discover(markers=True))
+    return DiscoveredStreams(streams=found[0], markers=found[1])
 
 
 @router.get("/lsl/attachments")

@@ -1,1 +1,1 @@
-"""Each admission's recent signal and the state of its analysis, for restarts and takeovers."""
+"""The state and newest input of each analysis, for restarts. `signal` keeps all for readers."""

@@ -8,11 +8,12 @@ from collections.abc import Callable
 from app.analysis import commands
 from app.archive.blocks import Head, Position, pack_piece, pack_state
 from app.archive.loading import Saved
+from app.archive.signal.writer import SignalArchive
 from app.archive.store import Archive
 from app.clock import Clock
 
-PIECE_S = 10.0
-"""By the wall clock. A crash loses no more of the signal that no flush has covered."""
+PIECE_S = 9.0
+"""By the wall clock. With the time to write it, a crash loses 10 s that no flush has covered."""
 _PIECE_BYTES = 4 * 2**20
 STATE_S = 120.0
 """Of signal. After a crash, at most about this much is analysed again."""
@@ -26,6 +27,7 @@ class Recorder:
     def __init__(
         self,
         archive: Archive,
+        signal_archive: SignalArchive,
         clock: Clock,
         admission_id: str,
         saved: Saved,
@@ -34,6 +36,7 @@ class Recorder:
         self.streams: dict[str, commands.Open] = {}
         """Those that are open in the analysis."""
         self._archive = archive
+        self._signal_archive = signal_archive
         self._clock = clock
         self._id = admission_id
         self._position = position
@@ -49,6 +52,8 @@ class Recorder:
         for command in saved.signal:
             self._follow(command)
         self._streams_at_cut = tuple(self.streams.values())
+        if any(isinstance(one, commands.Samples) for one in saved.signal):
+            signal_archive.add(admission_id, saved.signal)  # A crash may have come between the two.
 
     @property
     def state_due(self) -> bool:
@@ -73,6 +78,7 @@ class Recorder:
             return
         head = self._head()
         self._archive.put(f"{self._id}/{head.number}", pack_piece(head, self._signal))
+        self._signal_archive.add(self._id, [*self._streams_at_cut, *self._signal])
         self._kept.append((head.number, self._signal_s))
         self._after, self._next, self._unsaved_s = (
             head.id,
@@ -85,6 +91,7 @@ class Recorder:
     def begin_state(self, fingerprint: str) -> Callable[[bytes], None]:
         """Gives the function that stores the state which the commands so far lead to."""
         self.cut()
+        self._signal_archive.hurry()
         head, self._unsaved_s, self._saved_at = self._head(), 0.0, self._clock.monotonic()
 
         def store(state: bytes) -> None:
@@ -102,6 +109,8 @@ class Recorder:
         return store
 
     def delete(self) -> None:
+        """What only a restart needs."""
+        self.cut()
         for name in ("state", *(number for number, _ in self._kept)):
             self._archive.put(f"{self._id}/{name}", None)
 

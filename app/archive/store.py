@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 FOLDER = "archive"
 _HELD_BYTES = 256 * 2**20
-"""At most this much waits in memory. A block that is dropped costs a restart that signal."""
+"""At most this much waits in memory. A block beyond it is dropped, and leaves a gap."""
 _AT_ONCE = 8
 _RETRY_S = 1.0
 _STALL_S = 10.0
@@ -36,17 +36,11 @@ class BlockStore(Protocol):
 class BlockFolder:
     """It does not wait for the disk: a block that a power cut tears fails its checksum."""
 
-    def __init__(self, data_dir: Path) -> None:
-        self._folder = data_dir / FOLDER
+    def __init__(self, data_dir: Path, name: str = FOLDER) -> None:
+        self._folder = data_dir / name
 
     async def put(self, key: str, body: bytes) -> None:
-        def write(path: Path) -> None:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_suffix(".partial")
-            partial.write_bytes(body)
-            partial.replace(path)
-
-        await asyncio.to_thread(write, self._folder / key)
+        await asyncio.to_thread(self._write, self._folder / key, body)
 
     async def get(self, key: str) -> bytes | None:
         with suppress(FileNotFoundError):
@@ -54,13 +48,22 @@ class BlockFolder:
         return None
 
     async def delete(self, key: str) -> None:
-        await asyncio.to_thread((self._folder / key).unlink, missing_ok=True)
+        await asyncio.to_thread(self._delete, self._folder / key)
 
     def keep_only(self, admission_ids: Collection[str]) -> None:
         """At a start: delete what is left of earlier admissions."""
         for folder in self._folder.glob("*"):
             if folder.name not in admission_ids:
                 shutil.rmtree(folder, ignore_errors=True)
+
+    def _write(self, path: Path, body: bytes) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(".partial")
+        partial.write_bytes(body)
+        partial.replace(path)
+
+    def _delete(self, path: Path) -> None:
+        path.unlink(missing_ok=True)
 
 
 class Archive:
@@ -83,15 +86,25 @@ class Archive:
         stalled = since is not None and self._clock.monotonic() - since > _STALL_S
         return self._error or ("it does not answer" if stalled else None)
 
-    def put(self, key: str, body: bytes | None) -> None:
-        """None deletes it."""
+    def put(self, key: str, body: bytes | None) -> bool:
+        """None deletes it. False if it is dropped, since too many wait."""
         self._forget(key)
         if body and self._bytes + len(body) > _HELD_BYTES:
             _log.debug("a block of the archive is dropped: too many wait")
-            return
+            return False
         self._pending[key] = body
         self._bytes += len(body or b"")
         self._added.set()
+        return True
+
+    async def get(self, key: str) -> bytes | None:
+        """Also one that waits. Raises OSError or StoreError."""
+        return self._pending[key] if key in self._pending else await self.store.get(key)
+
+    async def delete(self, key: str) -> None:
+        """Ahead of those that wait, which may need its room. Raises OSError or StoreError."""
+        self._forget(key)
+        await self.store.delete(key)
 
     async def stored(self, admission_id: str = "") -> None:
         """Wait for the blocks so far, of one admission or of all, unless the store fails."""
@@ -110,6 +123,7 @@ class Archive:
                 self._error, self._writing_since = next(filter(None, errors), None), None
                 self._progress.set()
                 await asyncio.sleep(_RETRY_S if self._error else 0)
+            self._error = None
 
     async def _write(self, key: str, body: bytes | None) -> str | None:
         """Gives why it failed, if it did."""

@@ -4,24 +4,31 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from app.alerts import states
 from app.alerts.kinds import is_about_patient
 from app.alerts.patient import time_of, vectors_of
 from app.analysis import commands
 from app.analysis.results import Result
+from app.archive.signal.index import reconsider
+from app.beds import corrections
 from app.beds.monitor import AdmissionMonitor
 from app.beds.ward import Ward
 from app.errors import ConflictError, NotFoundError, WardError
-from app.store.alerts import StoredAlert
+from app.store.alerts import AlertQuery, StoredAlert
 from app.store.log import EventLog
+from app.store.write_queue import Change
 from detectors.decisions import Evidence
-from ictal.messages import Review
+from ictal.messages import Admission, Review
 
 MARK_S = 10
 """A mark without times covers the last seconds, since whoever marks has watched for a moment."""
 _MARK_AHEAD = timedelta(seconds=5)
 _MARK_BACK = timedelta(days=7)
+_CORRECTED = {"onset", "ended_at", "uncertain", "merged_into"}
+_MOST = 10_000
+"""Of a stay's seizures that are looked through."""
 _ANALYSIS_WAIT_S, _STATE_WAIT_S = 5.0, 0.5
 """The longest waits for an analysis that is behind: for signal, and for the bed's new state."""
 
@@ -76,6 +83,9 @@ class AlertActions:
             detail = finding.model_dump(exclude={"by", "at"}, exclude_none=True) if finding else {}
             action = "review" if finding else "undo_review"
             self._ward.audit(actor, action, alert.bed, alert.id, **detail)
+            self._reconsider_signal(alert)
+            if reviewed.rejected:
+                self._withdraw_escalations(reviewed)
 
         return await self._change(alert_id, change)
 
@@ -83,8 +93,7 @@ class AlertActions:
         self, bed_name: str, finding: Review, onset: datetime | None, end: datetime | None
     ) -> StoredAlert:
         """Record a seizure that the detector missed. Its times are on the signal's clock."""
-        bed = self._ward.bed(bed_name)
-        monitor = bed.occupied()
+        monitor = self._ward.bed(bed_name).occupied()
         now = monitor.signal_now()
         if any(one and not now - _MARK_BACK <= one <= now + _MARK_AHEAD for one in (onset, end)):
             raise WardError(
@@ -95,25 +104,41 @@ class AlertActions:
         onset = (onset or end - timedelta(seconds=MARK_S)).astimezone(UTC)
         if end < onset:
             raise WardError("ended_at is before onset")
+        return await self.mark_stay(monitor.admission, finding, onset, end)
+
+    async def mark_stay(
+        self,
+        admission: Admission,
+        finding: Review,
+        onset: datetime,
+        end: datetime,
+        *,
+        simulated: bool = False,
+    ) -> StoredAlert:
+        """The same for a present or a past stay, with times that are known to lie in it."""
+        bed = self._ward.beds.get(admission.bed)
+        monitor = self._monitor_in(admission.bed, admission.id)
         alert = states.raise_alert(
             "seizure",
             "high",
             finding.at,
-            bed=bed.name,
-            admission_id=monitor.admission.id,
-            simulated=bed.streams.simulated,
+            bed=admission.bed,
+            admission_id=admission.id,
+            simulated=bed.streams.simulated if bed and monitor else simulated,
             message="Seizure marked by a clinician",
             source="clinician",
-            onset=onset,
-            detected_at=now,
-            ended_at=end,
+            onset=onset.astimezone(UTC),
+            detected_at=monitor.signal_now() if monitor else end.astimezone(UTC),
+            ended_at=end.astimezone(UTC),
             end_reason="clinician",
             acknowledged_at=finding.at,
             acknowledged_by=finding.by,
             review=finding,
         )
         self._alerts.add(alert)
-        self._ward.audit(finding.by, "mark", bed.name, alert.id)
+        self._ward.audit(finding.by, "mark", admission.bed, alert.id)
+        if monitor is None:
+            return await self._change(alert.id, lambda _: None)
         mark = commands.Mark(monitor.alerts.event_of(alert), monitor.now_s)
         seen = next(
             (one for one in await _ask(monitor, mark) if isinstance(one, Evidence)), Evidence()
@@ -123,6 +148,49 @@ class AlertActions:
             self._alerts.change(stored, states.amend(stored, **vectors_of(seen)))
 
         return await self._change(alert.id, add_signal)
+
+    async def correct(
+        self,
+        alert_id: str,
+        actor: str,
+        onset: datetime | None,
+        end: datetime | None,
+        uncertain: bool | None,
+    ) -> StoredAlert:
+        """None leaves that as it is."""
+
+        def correction(alert: StoredAlert) -> StoredAlert:
+            alert = corrections.with_times(alert, onset, end) if onset or end else alert
+            return alert if uncertain is None else corrections.with_doubt(alert, uncertain)
+
+        return await self._correct(alert_id, actor, "correct", correction)
+
+    async def merge(self, alert_id: str, other_id: str, actor: str) -> StoredAlert:
+        one, other = await self.get(alert_id), await self.get(other_id)
+        _check_seizure(other, "merged")
+        if other.merged_into == one.id:
+            return one
+        whole, part = corrections.merged(one, other)
+        times = corrections.times_of(whole)
+        whole = await self._correct(
+            whole.id, actor, "merge", lambda alert: corrections.with_times(alert, *times)
+        )
+        await self._correct(part.id, actor, "merge", partial(states.amend, merged_into=whole.id))
+        return whole
+
+    async def undo_correction(self, alert_id: str, actor: str) -> StoredAlert:
+        """A merge is taken apart from either side."""
+        alert = await self.get(alert_id)
+        whole_id = alert.merged_into or alert.id
+        query = AlertQuery(admission_id=alert.admission_id or "", kind="seizure")
+        parts = [
+            one.id for one in await self._log.find(query, _MOST) if one.merged_into == whole_id
+        ]
+        for part_id in parts:
+            apart = partial(states.amend, merged_into=None)
+            await self._correct(part_id, actor, "undo_correction", apart)
+        await self._correct(whole_id, actor, "undo_correction", corrections.restored)
+        return await self.get(alert_id)
 
     async def clip(self, alert_id: str) -> bytes:
         """Of a seizure that goes on, the signal so far. An escalation has its seizure's."""
@@ -137,6 +205,39 @@ class AlertActions:
                 "or its signal was no longer held when it was marked"
             )
         return clip
+
+    async def _correct(
+        self,
+        alert_id: str,
+        actor: str,
+        action: str,
+        correction: Callable[[StoredAlert], StoredAlert],
+    ) -> StoredAlert:
+        """Whoever corrects a seizure has seen it."""
+
+        def change(alert: StoredAlert) -> None:
+            _check_seizure(alert, "corrected")
+            corrected = correction(alert)
+            if corrected is not alert:
+                self._alerts.change(alert, states.acknowledge(corrected, self._clock.now(), actor))
+                detail = corrected.model_dump(mode="json", include=_CORRECTED)
+                self._ward.audit(actor, action, alert.bed, alert.id, **detail)
+                self._reconsider_signal(alert)
+
+        return await self._change(alert_id, change)
+
+    def _reconsider_signal(self, before: StoredAlert) -> None:
+        """The archive may have been keeping signal for this seizure's sake."""
+        if before.review and not before.rejected and before.admission_id:
+            write = partial(reconsider, admission_id=before.admission_id)
+            self._ward.context.write_queue.add(Change(write))
+
+    def _withdraw_escalations(self, seizure: StoredAlert) -> None:
+        """A present stay's monitor does this itself."""
+        for one in self._alerts.of_bed(seizure.bed):
+            if one.seizure_id == seizure.id and not self._monitor_of(seizure):
+                at, message = one.ended_at or one.raised_at, "Withdrawn: the seizure was rejected"
+                self._alerts.change(one, states.withdraw(one, at, message))
 
     async def _change(self, alert_id: str, change: Callable[[StoredAlert], None]) -> StoredAlert:
         if alert := self._alerts.get(alert_id):
@@ -153,9 +254,14 @@ class AlertActions:
         return await self.get(alert_id)
 
     def _monitor_of(self, alert: StoredAlert) -> AdmissionMonitor | None:
-        bed = self._ward.beds.get(alert.bed or "")
+        return self._monitor_in(alert.bed, alert.admission_id)
+
+    def _monitor_in(
+        self, bed_name: str | None, admission_id: str | None
+    ) -> AdmissionMonitor | None:
+        bed = self._ward.beds.get(bed_name or "")
         monitor = bed.monitor if bed else None
-        return monitor if monitor and monitor.admission.id == alert.admission_id else None
+        return monitor if monitor and monitor.admission.id == admission_id else None
 
     def _ended(self, alert: StoredAlert) -> StoredAlert:
         monitor = self._monitor_of(alert)

@@ -199,6 +199,8 @@ class Bed:
 
     def connect(self, description: StreamDescription, layout: Layout) -> Connection:
         connection, self.refusal = self.streams.connect(self, description, layout), None
+        if self.monitor and self.monitor.status.decision:
+            connection.signal_end = self.monitor.status.time_s + self.monitor.status.offset_s
         self._changed()
         return connection
 
@@ -233,15 +235,16 @@ class Bed:
         """Wait until all that the bed has taken is analysed and kept, and every change is told."""
         if monitor := self.monitor:
             monitor.recorder.cut()
+            self._context.signal_archive.hurry()
         with suppress(TimeoutError):
             await asyncio.wait_for(self.analysed(), patience_s)
         self.report()
         await self._context.write_queue.settled()
-        with suppress(TimeoutError):
-            if monitor:
-                await asyncio.wait_for(
-                    self._context.archive.stored(monitor.admission.id), PATIENCE_S
-                )
+        if self._newest:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(PATIENCE_S):
+                    await self._context.signal_archive.stored(self._newest.admission.id)
+                    await self._context.archive.stored(self._newest.admission.id)
 
     def tick(self) -> None:
         """Check the watchdogs and timers."""

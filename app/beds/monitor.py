@@ -4,8 +4,11 @@ import asyncio
 import math
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from functools import partial
 
-from app.alerts.patient import PatientAlerts
+import sqlalchemy as sa
+
+from app.alerts.patient import PatientAlerts, time_of
 from app.analysis import commands
 from app.analysis.bed_analysis import BedAnalysis
 from app.analysis.events import Event
@@ -17,7 +20,10 @@ from app.archive.recorder import Recorder
 from app.beds.context import Context
 from app.beds.streams import BedStreams
 from app.ingest.clock import RESENT_S
+from app.store import tables
 from app.store.alerts import StoredAlert
+from app.store.stay_records import Finding, Note, new_note, save
+from app.store.write_queue import Change
 from detectors.tuning import Tuning
 from ictal.messages import Admission, BedSettings
 
@@ -53,7 +59,12 @@ class AdmissionMonitor:
             lambda: identity | {"simulated": streams.simulated},
         )
         self.recorder = Recorder(
-            context.archive, context.clock, admission.id, saved or Saved(), streams.position
+            context.archive,
+            context.signal_archive,
+            context.clock,
+            admission.id,
+            saved or Saved(),
+            streams.position,
         )
         self._context = context
         self._settings = BedSettings()
@@ -148,6 +159,15 @@ class AdmissionMonitor:
         if self._context.alerts.listeners.get(self.admission.id) == self._hear:
             del self._context.alerts.listeners[self.admission.id]
 
+    def add_note(self, time: datetime, text: str, duration_s: float | None, by: str) -> Note:
+        note = new_note(self.admission.id, time, text, duration_s, by)
+        self._save(tables.notes, note)
+        return note
+
+    def _save(self, table: sa.Table, record: Note | Finding) -> None:
+        write = partial(save, table=table, admission_id=self.admission.id, record=record)
+        self._context.write_queue.add(Change(write, record.id, bed=self.admission.bed))
+
     def _save_state(self) -> asyncio.Future[list[Result]]:
         store = self._saving = self.recorder.begin_state(self._context.analysis.fingerprint)
 
@@ -181,6 +201,8 @@ class AdmissionMonitor:
                 case Event():
                     self.alerts.take(result)
                     self._changed.append(result.id)
+                    if result.kind != "seizure":
+                        self._save(tables.findings, _finding_of(result))
                 case Frame() if self.live:
                     context.audience.show(result)
                 case Trend() if round(result.end) not in self._stored_trends:
@@ -201,3 +223,15 @@ class AdmissionMonitor:
             # An episode stays open for a while after it stops, which is no part of its length.
             if status.events and not status.decision.calm:
                 self.alerts.escalate(status, status.time_s)
+
+
+def _finding_of(event: Event) -> Finding:
+    return Finding(
+        id=event.id,
+        kind=event.kind,
+        onset=time_of(event, event.onset_s),
+        detected_at=time_of(event, event.detected_s),
+        ended_at=None if event.end_s is None else time_of(event, event.end_s),
+        end_reason=event.end_reason,
+        channels=event.episode.channels if event.episode else (),
+    )

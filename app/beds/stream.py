@@ -91,6 +91,7 @@ class Connection:
         self.layout = layout
         self.new_run = new_run
         """The device has just been started, so its first samples end a standby or a discharge."""
+        self.signal_end: float | None = None
         self.waiting = False
         self._host = host
         self._ended: asyncio.Future[IngestError] = asyncio.get_running_loop().create_future()

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -121,6 +122,11 @@ class Ward:
         entry = AuditEntry(actor=actor, action=action, bed=bed, alert_id=alert_id, detail=detail)
         self.context.audit(entry)
 
+    def take_marker(self, bed: str, time: float, text: str, source: str) -> None:
+        """A device's marker becomes a note. An empty bed has nobody to note it for."""
+        if monitor := self.beds[bed].monitor if bed in self.beds else None:
+            monitor.add_note(datetime.fromtimestamp(time, UTC), text, None, source)
+
     async def connect(
         self, bed: str, description: StreamDescription, *, transport: Transport
     ) -> Connection:
@@ -193,6 +199,7 @@ class Ward:
     async def save(self, beds: Iterable[Bed]) -> None:
         """Wait until the archive has their states. The signal is kept first."""
         await asyncio.gather(*(bed.monitor.save() for bed in beds if bed.monitor))
+        await self.context.signal_archive.stored()
         await self.context.archive.stored()
 
     def _report(self) -> None:
@@ -206,6 +213,8 @@ class Ward:
             message = f"The database cannot be written ({cause}). Alarms work, but wait to be saved"
         elif cause := context.clips.fault:
             message = f"Clips are not saved ({cause})"
+        elif cause := context.signal_archive.blocks.fault:
+            message = f"Signal is not saved ({cause}). Alarms work, but the record may get a gap"
         elif cause := context.archive.fault:
             message = f"Signal is not saved ({cause}). Alarms work, but a restart would learn anew"
         else:

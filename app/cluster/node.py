@@ -28,7 +28,7 @@ from app.cluster.ownership.directory import Directory
 from app.cluster.ownership.leader_tasks import LeaderTasks
 from app.cluster.ownership.membership import Membership
 from app.cluster.ownership.owned_beds import OwnedBeds
-from app.cluster.storage.bucket import BlockBucket
+from app.cluster.storage.bucket import BlockBucket, PieceBucket
 from app.cluster.storage.fencing import ClipTable, FencedWriteQueue, HeldLeases, add_own_trends
 from app.cluster.storage.log import SharedLog
 from app.cluster.transport.bus import AwayError, Bus
@@ -64,7 +64,9 @@ class Node:
         self.log = SharedLog(database, self.write_queue, unsaved_file, self._bus, self._held_leases)
         self.clip_store = ClipTable(database, name)
         self.block_store = BlockBucket(self._bus, settings.cluster)
-        self.trends = TrendWriter(database, partial(add_own_trends, name))
+        self.piece_store = PieceBucket(self._bus, settings.cluster, settings.archive)
+        days = settings.archive.retention_days
+        self.trends = TrendWriter(database, partial(add_own_trends, name), days=days)
 
     async def connect(self, stack: AsyncExitStack) -> None:
         """Raises StoreError."""
@@ -72,6 +74,7 @@ class Node:
         stack.push_async_callback(self._bus.close)
         with suppress(StoreError):  # It cannot be made later, while a server of NATS is away.
             await self.block_store.prepare()
+            await self.piece_store.prepare()
 
     async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
         settings, bus, held_leases = self._settings, self._bus, self._held_leases
@@ -81,10 +84,10 @@ class Node:
         )
         directory = Directory(bus, self._database, settings.cluster.lease_s)
         self._senders = SenderForwarder(directory, chunk_log)
-        lsl = LslSources(self._senders, settings.lsl)
+        lsl = LslSources(self._senders, settings.lsl, ward.take_marker)
         owned_beds = OwnedBeds(parts, held_leases, lsl)
         leader_tasks = LeaderTasks(settings.webhooks, parts, held_leases)
-        self._requests = RequestForwarder(directory, owned_beds, self.log)
+        self._requests = RequestForwarder(directory, owned_beds, self.log, self._database)
         self._membership = Membership(parts, held_leases, directory, owned_beds, leader_tasks)
         overview = ClusterOverview(WardOverview(ward), directory, owned_beds)
         await leader_tasks.check()

@@ -34,6 +34,10 @@ class Feed(Protocol):
     def next_index(self) -> int | None:
         """The index after the last sample received from this `source_id`, if there was one."""
 
+    @property
+    def signal_end(self) -> float | None:
+        """The Unix time of the patient's newest signal when it connected, if there was any."""
+
     async def send(self, chunk: Chunk) -> None:
         """Take a chunk of at least one sample, waiting while the bed's queue is full.
 

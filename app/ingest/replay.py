@@ -3,11 +3,13 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 
 from ictal import Client
-from ictal.recordings.recording import Piece, Recording, Stream
+from ictal.client.stream import Stream as Sender
+from ictal.recordings.recording import Annotation, Piece, Recording, Stream
 from ictal.recordings.selection import Selection, slices
 from ictal.streams import ChannelDescription
 
@@ -15,6 +17,8 @@ CHUNK_S = 0.25
 """Between chunks, on the wall clock."""
 _SHORTEST_SLICE_S, _LONGEST_SLICE_S = 1 / 64, 2.0
 """One sample at the lowest rate; and how far a separate ECG may run ahead of the EEG."""
+_APART_S = 1.0
+"""A bed knows the end of its signal to the whole second."""
 _LONGEST_GAP_S = 1.0
 """A gap can last hours. The timestamps keep all of it, but nobody is made to wait it out."""
 
@@ -29,7 +33,10 @@ class Replay:
         *,
         speed: float = 1.0,
         stop: threading.Event | None = None,
+        start: float | None = None,
     ) -> None:
+        """`start` is the Unix time for the recording's second 0. Without it, that is now."""
+        self._start = start
         self.started = math.nan
         """The Unix time that the recording's second 0 was given."""
         self._recording = recording
@@ -46,10 +53,11 @@ class Replay:
             for one in self._selection.streams
         }
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self, not_before: float = 0.0) -> Iterator[Piece]:
         """Each when its last sample is due."""
         rates_hz = {stream.name: stream.rate_hz for stream in self.streams.values()}
-        self.started, due, reached_s = time.time(), time.monotonic(), 0.0
+        self.started = max(time.time(), not_before) if self._start is None else self._start
+        due, reached_s = time.monotonic(), 0.0
         for piece in slices(self._recording, self._selection, self._slice_s):
             end_s = piece.start_s + len(piece.samples) / rates_hz[piece.stream]
             due += min(max(0.0, piece.start_s - reached_s) / self._speed, _LONGEST_GAP_S)
@@ -60,7 +68,10 @@ class Replay:
             yield piece
 
     def to_bed(self, client: Client, bed: str, *, simulated: bool = False) -> Iterator[float]:
-        """Send it from now on, yielding the seconds sent. At the end, all is analysed."""
+        """Send it with its annotations, yielding the seconds sent. At the end, all is analysed.
+
+        It follows any earlier replay that was so fast that its timestamps are still in the future.
+        """
         chunk_s = self._slice_s / self._speed
         with ExitStack() as stack:
             senders = {}
@@ -78,11 +89,21 @@ class Replay:
                 )
                 senders[stream.name] = (stack.enter_context(sender), stream.rate_hz)
             next_indices = dict.fromkeys(senders, 0)
-            for piece in self.pieces():
+            notes = deque(one for one in self._recording.annotations() if one.text.strip())
+            ends = (sender.ready.signal_end or 0.0 for sender, _ in senders.values())
+            for piece in self.pieces(not_before=max(ends) + _APART_S):
                 sender, rate_hz = senders[piece.stream]
                 index = max(next_indices[piece.stream], math.floor(piece.start_s * rate_hz + 0.5))
                 next_indices[piece.stream] = index + len(piece.samples)
                 sender.send(piece.samples, time=self.started + piece.start_s, index=index)
                 if len(senders) > 1 and self._speed > 1:
                     sender.flush()  # Or one socket would run minutes ahead of the other.
-                yield piece.start_s + len(piece.samples) / rate_hz
+                sent_s = piece.start_s + len(piece.samples) / rate_hz
+                while notes and notes[0].onset_s <= sent_s:
+                    self._send_note(sender, notes.popleft())
+                yield sent_s
+
+    def _send_note(self, sender: Sender, note: Annotation) -> None:
+        sender.flush()  # The first samples may be what admits the patient.
+        duration_s = note.duration_s and min(note.duration_s, self._recording.duration_s)
+        sender.note(note.text, time=self.started + max(0.0, note.onset_s), duration_s=duration_s)

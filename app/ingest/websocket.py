@@ -85,6 +85,7 @@ class _Connection:
             channels=tuple(readings_of(self._feed.layout)),
             warnings=self._feed.layout.warnings,
             next_index=self._feed.next_index,
+            signal_end=self._feed.signal_end,
         )
         await _say(self._websocket, ready)
         channels, turn_ends = len(description.channels), 0.0

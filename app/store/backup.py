@@ -3,16 +3,17 @@
 import shutil
 import sqlite3
 import uuid
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
 from app.store import clips, unsaved_alerts
 from app.store.database import FILE_NAME, StoreError
-from app.store.files import replacing
+from app.store.files import files_in, replacing
 
 
-def back_up(data_dir: Path, target: Path) -> None:
-    """`target` becomes a data folder of its own. Raises StoreError."""
+def back_up(data_dir: Path, target: Path, folders: Sequence[str] = ()) -> None:
+    """`target` becomes a data folder of its own, with these `folders` too. Raises StoreError."""
     if not (data_dir / FILE_NAME).is_file():
         raise StoreError(f"{data_dir} holds no {FILE_NAME}; give the service's --data-dir")
     try:
@@ -26,9 +27,12 @@ def back_up(data_dir: Path, target: Path) -> None:
             for path in (
                 data_dir / unsaved_alerts.FILE_NAME,
                 *(data_dir / clips.FOLDER).glob("*.edf"),
+                *(path for name in folders for path in files_in(data_dir / name)),
             ):
+                place = target / path.relative_to(data_dir)
+                place.parent.mkdir(parents=True, exist_ok=True)
                 with suppress(FileNotFoundError):
-                    shutil.copy2(path, target / path.relative_to(data_dir))
+                    shutil.copy2(path, place)
     except (OSError, sqlite3.Error) as error:
         raise StoreError(f"cannot back up {data_dir} to {target}: {error}") from None
 

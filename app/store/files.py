@@ -22,6 +22,12 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def files_in(folder: Path) -> Iterator[Path]:
+    """The whole ones, at any depth. What is deleted meanwhile is passed over."""
+    for parent, _, names in os.walk(folder):
+        yield from (Path(parent, name) for name in names if not name.endswith(".partial"))
+
+
 @contextmanager
 def claim(data_dir: Path) -> Iterator[None]:
     """Make the folder, for its owner alone, and keep a second service out of it."""

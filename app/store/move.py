@@ -1,5 +1,6 @@
 """Copies a single process's data folder into a cluster's PostgreSQL, whole or not at all."""
 
+from collections.abc import Callable
 from contextlib import closing
 from datetime import UTC, datetime
 from functools import partial
@@ -18,8 +19,11 @@ from app.store.unsaved_alerts import UnsavedAlertsFile
 _BATCH = 2000
 
 
-def move(data_dir: Path, url: SecretStr) -> dict[str, int]:
-    """Gives how many rows each table got. The folder keeps its data. Raises StoreError."""
+def move(data_dir: Path, url: SecretStr, copy_signal: Callable[[], None]) -> dict[str, int]:
+    """Gives how many rows each table got. The folder keeps its data. Raises StoreError.
+
+    `copy_signal` is called once the database is known to be empty, before any row is copied.
+    """
     if not (data_dir / FILE_NAME).is_file():
         raise StoreError(f"{data_dir} holds no {FILE_NAME}; give the service's --data-dir")
     with (
@@ -28,16 +32,22 @@ def move(data_dir: Path, url: SecretStr) -> dict[str, int]:
         closing(Database(data_dir, url)) as target,
     ):
         try:
+            target.read_now(_check_empty)
+            copy_signal()
             return source.read_now(lambda old: target.write_now(partial(_copy, data_dir, old)))
         except OSError as error:
             raise StoreError(f"cannot read {error.filename}: {error.strerror}") from None
 
 
-def _copy(data_dir: Path, old: sa.Connection, new: sa.Connection) -> dict[str, int]:
-    lock_schema(new)
+def _check_empty(new: sa.Connection) -> None:
     for table in tables.metadata.sorted_tables:
         if table is not tables.log and new.execute(table.select().limit(1)).first():
             raise StoreError(f"the database is in use (it has {table.name}); give an empty one")
+
+
+def _copy(data_dir: Path, old: sa.Connection, new: sa.Connection) -> dict[str, int]:
+    lock_schema(new)
+    _check_empty(new)
     new.execute(tables.log.delete())  # The log keeps its id and numbers, so clients resume.
     for table in tables.metadata.sorted_tables:
         for rows in old.execute(table.select()).mappings().partitions(_BATCH):

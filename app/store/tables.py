@@ -125,6 +125,36 @@ trends = sa.Table(
 )
 """Without a key, since a signal's clock can step back and repeat an `end_s`."""
 
+pieces = sa.Table(
+    "pieces",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("admission_id", sa.Text, nullable=False),
+    sa.Column("stream", sa.Text, nullable=False),
+    sa.Column("eeg", sa.Boolean, nullable=False),
+    sa.Column("start_s", sa.Double, nullable=False),
+    sa.Column("end_s", sa.Double, nullable=False),
+    sa.Column("made_at", Time, nullable=False),
+    sa.Column("size", sa.Integer, nullable=False),
+    sa.Column("kept", sa.Boolean, nullable=False),
+    sa.Index("ix_pieces_admission", "admission_id", "start_s"),
+    sa.Index("ix_pieces_oldest", "kept", "made_at", "start_s"),
+)
+"""The archive's signal. `kept` marks a piece that a sweep has found to be kept for good."""
+
+kept_stays = sa.Table("kept_stays", metadata, sa.Column("admission_id", sa.Text, primary_key=True))
+
+notes, findings, reports = (
+    sa.Table(
+        name,
+        metadata,
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("admission_id", sa.Text, nullable=False, index=True),
+        sa.Column("body", sa.Text, nullable=False),
+    )
+    for name in ("notes", "findings", "reports")
+)
+
 nodes = sa.Table(
     "nodes",
     metadata,

@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from app.store import packing
-from app.store.tables import trends
+from app.store.tables import kept_stays, trends
 from detectors.arrays import Floats
 from detectors.trends import SIDES, TrendRow
 
@@ -85,6 +85,12 @@ def newest_row(connection: sa.Connection, admission_id: str) -> Stored | None:
     return Stored(*row) if row else None
 
 
+def first_row(connection: sa.Connection, admission_id: str) -> Stored | None:
+    select = _STORED.where(trends.c.admission_id == admission_id)
+    row = connection.execute(select.order_by(trends.c.made_at, trends.c.end_s).limit(1)).first()
+    return Stored(*row) if row else None
+
+
 def find_rows(
     connection: sa.Connection, admission_id: str, start_s: int, end_s: int
 ) -> list[Stored]:
@@ -99,8 +105,9 @@ def find_rows(
 
 def delete_rows(connection: sa.Connection, *, before: datetime, limit: int) -> bool:
     """Delete about `limit` of the oldest, so that no alert waits long. True if more are due."""
-    due = sa.select(trends.c.made_at).where(trends.c.made_at < before).order_by(trends.c.made_at)
-    last = connection.scalar(due.offset(limit).limit(1))
+    unkept = trends.c.admission_id.not_in(sa.select(kept_stays.c.admission_id))
+    due = sa.select(trends.c.made_at).where(trends.c.made_at < before, unkept)
+    last = connection.scalar(due.order_by(trends.c.made_at).offset(limit).limit(1))
     doomed = trends.c.made_at <= last if last else trends.c.made_at < before
-    connection.execute(trends.delete().where(doomed))
+    connection.execute(trends.delete().where(doomed, unkept))
     return last is not None

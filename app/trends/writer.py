@@ -18,7 +18,7 @@ from app.trends.rows import Stored, add_rows, delete_rows, pack
 _log = logging.getLogger(__name__)
 
 RETENTION = timedelta(hours=48)
-"""A day is shown, and stays whole for a day after a discharge."""
+"""The least. They are kept for as long as the signal that they lead to."""
 _SAVE_EVERY_S = 10.0
 """All that a crash can lose."""
 _BATCH = 2000
@@ -31,8 +31,13 @@ class TrendWriter:
     """Lives on the event loop."""
 
     def __init__(
-        self, database: Database, add: Callable[[sa.Connection, Sequence[Stored]], None] = add_rows
+        self,
+        database: Database,
+        add: Callable[[sa.Connection, Sequence[Stored]], None] = add_rows,
+        *,
+        days: float = 0,
     ) -> None:
+        self._retention = max(RETENTION, timedelta(days=days))
         self._database = database
         self._add = add
         self._saving = asyncio.Lock()
@@ -72,6 +77,6 @@ class TrendWriter:
                 return
 
     async def _sweep(self) -> None:
-        delete = partial(delete_rows, before=datetime.now(UTC) - RETENTION, limit=_BATCH)
+        delete = partial(delete_rows, before=datetime.now(UTC) - self._retention, limit=_BATCH)
         while await self._database.write(delete):
             pass

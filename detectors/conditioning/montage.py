@@ -120,14 +120,14 @@ def _outliers(
         elif partners:
             outliers.append(_pair(referential, at, min(partners, key=apart.__getitem__)))
         else:
-            outliers.append(Derivation(_spell(site), at, None, (site,)))
+            outliers.append(Derivation(spell(site), at, None, (site,)))
     return outliers, covered
 
 
 def _pair(referential: Mapping[int, Ends], plus: int, minus: int) -> Derivation:
     sites = (referential[plus][0], referential[minus][0])
-    return Derivation("-".join(map(_spell, sites)), plus, minus, sites)
+    return Derivation("-".join(map(spell, sites)), plus, minus, sites)
 
 
-def _spell(site: str) -> str:
+def spell(site: str) -> str:
     return site.replace("FP", "Fp").replace("SP", "Sp").replace("Z", "z").replace("H", "h")

@@ -68,6 +68,23 @@ class Link:
         except (OSError, WebSocketException) as error:
             raise self.failure(error) from error
 
+    def post(self, path: str, body: object) -> None:
+        import httpx
+
+        try:
+            response = httpx.post(
+                self.url + path,
+                json=body,
+                headers=self.headers,
+                verify=self.tls or self.url.startswith("https"),
+                trust_env=self.may_use_proxy,
+                timeout=30,
+            )
+        except httpx.TransportError as error:
+            raise self.failure(error) from error
+        if not response.is_success:
+            raise refusal(response.status_code, response.content)
+
     def failure(self, error: BaseException) -> ServiceError:
         cause: BaseException | None = error
         while cause is not None:

@@ -5,6 +5,8 @@ import operator
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
 from time import monotonic
 from time import time as unix_time
 from types import TracebackType
@@ -38,7 +40,7 @@ class Stream:
 
     def __init__(self, link: Link, bed: str, description: StreamDescription) -> None:
         self._link = link
-        self._path = f"/v1/beds/{quote(bed, safe='')}/ingest"
+        self._bed_path = f"/v1/beds/{quote(bed, safe='')}"
         self._description = description
         self._kept: deque[tuple[int, bytes]] = deque()
         """Each unacknowledged message, with the index after its last sample."""
@@ -84,6 +86,18 @@ class Stream:
             self._unsent.append(message)
             self._keep_at(self._transmit)
 
+    def note(
+        self, text: str, *, time: float | None = None, duration_s: float | None = None
+    ) -> None:
+        """Put a note on the patient's time line, at this Unix time or else now."""
+        moment = None if time is None else datetime.fromtimestamp(time, UTC).isoformat()
+        body = {"text": text, "time": moment, "duration_s": duration_s}
+        post = partial(self._link.post, f"{self._bed_path}/notes", body)
+        try:
+            post()
+        except UnreachableError:
+            self._link.persist(post)
+
     def flush(self) -> None:
         """Wait until all that was sent is analysed, and its alerts are stored."""
         self._keep_at(self._await_acknowledgement)
@@ -112,7 +126,7 @@ class Stream:
             self._leave(planned=isinstance(error, KeyboardInterrupt | GeneratorExit))
 
     def _connect(self) -> None:
-        self._socket = self._link.connect(self._path)
+        self._socket = self._link.connect(f"{self._bed_path}/ingest")
         try:
             with suppress(ConnectionClosed):  # A refusal may be waiting to be read.
                 self._socket.send(self._description.model_dump_json())

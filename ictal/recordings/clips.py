@@ -9,7 +9,8 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.ring import RingBuffer
-from ictal.recordings.edf_writer import Annotation, Trace, write_clip
+from ictal.recordings.edf_writer import Trace, write_clip
+from ictal.recordings.recording import Annotation
 
 AFTER_S = 30
 _GIVE_EVERY_S = 60

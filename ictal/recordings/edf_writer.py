@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 import edfio
 import numpy as np
@@ -24,7 +23,7 @@ _LIMIT_UV = 16_000
 """Larger artefacts are cut off, so that 16 bits still resolve half a microvolt."""
 _LABEL_CHARACTERS = 16
 _TEXT_CHARACTERS = 500
-_YEARS = range(1985, 2085)
+YEARS = range(1985, 2085)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,12 +35,6 @@ class Trace:
     samples: Floats
     band_hz: tuple[float, float] | None = None
     """If it has been filtered to this band, with notches for both mains frequencies."""
-
-
-class Annotation(NamedTuple):
-    onset_s: float
-    duration_s: float | None
-    text: str
 
 
 Annotations = Sequence[tuple[float, float | None, str]]
@@ -57,7 +50,7 @@ def write_clip(
     if not traces:
         raise ValueError("a clip needs at least one trace")
     seconds = max(1, *(math.ceil(len(trace.samples) / trace.rate_hz) for trace in traces))
-    labels = _labels([trace.label for trace in traces])
+    labels = distinct_labels([trace.label for trace in traces])
     signals = []
     missing: defaultdict[tuple[float, float], list[str]] = defaultdict(list)
     for label, trace in zip(labels, traces, strict=True):
@@ -94,9 +87,8 @@ def write_annotations(*, started_at: datetime | None, annotations: Annotations) 
 def _write(
     signals: list[edfio.EdfSignal], started_at: datetime | None, annotations: Annotations
 ) -> bytes:
-    offset = started_at.strftime("%z")[:5] if started_at else ""
-    zone = [f"UTC{offset[:3]}:{offset[3:]}"] if offset else []
-    date = started_at.date() if started_at and started_at.year in _YEARS else None
+    zone = zone_field(started_at) if started_at else []
+    date = started_at.date() if started_at and started_at.year in YEARS else None
     if started_at and not date:
         annotations = [(0.0, None, f"starts at {started_at.isoformat()}"), *annotations]
     return edfio.Edf(
@@ -110,11 +102,23 @@ def _write(
             edfio.EdfAnnotation(
                 round(float(onset_s), 6),
                 None if length_s is None else round(max(0.0, float(length_s)), 6),
-                _text(text),
+                annotation_text(text),
             )
             for onset_s, length_s, text in annotations
         ],
     ).to_bytes()
+
+
+def zone_field(started_at: datetime) -> list[str]:
+    """The word of the header that states the time zone, if that is known."""
+    offset = started_at.strftime("%z")[:5]
+    return [f"UTC{offset[:3]}:{offset[3:]}"] if offset else []
+
+
+def ascii_text(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", re.sub("[µμ]", "u", text.replace("–", "-")))
+    plain = "".join(char for char in letters if not unicodedata.combining(char))
+    return re.sub(r"[^ -~]", "_", plain).strip()
 
 
 def _prefiltering(trace: Trace) -> str:
@@ -129,14 +133,12 @@ def _spans_s(absent: Bools, rate_hz: int) -> list[tuple[float, float]]:
     return [(first / rate_hz, (last - first) / rate_hz) for first, last in edges.tolist()]
 
 
-def _labels(wanted: Sequence[str]) -> list[str]:
+def distinct_labels(wanted: Sequence[str]) -> list[str]:
     """Printable ASCII of at most 16 characters, each unlike the others and the reserved ones."""
     labels: list[str] = []
     taken = {"", "edf annotations", "bdf annotations"}
     for label in wanted:
-        letters = unicodedata.normalize("NFKD", label.replace("–", "-"))
-        plain = "".join(char for char in letters if not unicodedata.combining(char))
-        base = re.sub(r"[^ -~]", "_", plain).strip()
+        base = ascii_text(label)
         safe, number = base[:_LABEL_CHARACTERS].strip(), len(labels)
         while safe.lower() in taken:
             number += 1
@@ -146,7 +148,7 @@ def _labels(wanted: Sequence[str]) -> list[str]:
     return labels
 
 
-def _text(text: str) -> str:
+def annotation_text(text: str) -> str:
     """Control characters delimit annotations, and MNE takes `@@` to name a channel."""
     plain = "".join(char if char.isprintable() else " " for char in text[:_TEXT_CHARACTERS])
     return re.sub(r"@(?=@)", "@ ", plain).strip() or "(empty)"

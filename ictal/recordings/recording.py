@@ -1,8 +1,9 @@
 """A recording as every reader gives it, whatever its format."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from detectors.arrays import Floats
 from detectors.conditioning.layout import Channel
@@ -43,6 +44,12 @@ class Piece:
     samples: Floats
 
 
+class Annotation(NamedTuple):
+    onset_s: float
+    duration_s: float | None
+    text: str
+
+
 @dataclass(frozen=True, slots=True)
 class Recording:
     """Times count from the start of the recording, gaps included."""
@@ -53,3 +60,5 @@ class Recording:
     """Reads from the start, in time order, in pieces of bounded size."""
     started_at: datetime | None = None
     warnings: tuple[str, ...] = ()
+    annotations: Callable[[], Sequence[Annotation]] = tuple
+    """Reads the file's own, in order."""

@@ -9,6 +9,10 @@ _COUNTED_SOURCES = ("eeg", "clinician")
 """What another modality raises alone is a reason to look, and no seizure on record."""
 
 
+def is_counted(source: str | None, rejected: bool) -> bool:
+    return source in _COUNTED_SOURCES and not rejected
+
+
 def seizure_spans(
     seizures: Iterable[tuple[float, float, str | None, bool]],
     start_s: float = -math.inf,
@@ -19,7 +23,7 @@ def seizure_spans(
     Each comes as its onset, its end, its source, and whether a clinician rejected it.
     """
     spans: list[Span] = []
-    counted = (one[:2] for one in seizures if one[2] in _COUNTED_SOURCES and not one[3])
+    counted = (one[:2] for one in seizures if is_counted(one[2], one[3]))
     for onset_s, stop_s in sorted(counted):
         if stop_s < start_s:
             continue

@@ -8,8 +8,8 @@ from pathlib import Path
 from detectors.decisions import Episode
 from detectors.sources import Sources
 from ictal.recordings.clips import ClipRecorder
-from ictal.recordings.edf_writer import Annotation
 from ictal.recordings.formats.spool import check_room
+from ictal.recordings.recording import Annotation
 
 BEFORE_S, LONGEST_S = 30, 180
 MAX_BYTES = 50_000_000

@@ -51,7 +51,8 @@ def _timeline(result: ScoreResult) -> bytes:
 
 
 def _annotations(result: ScoreResult) -> bytes:
-    from ictal.recordings.edf_writer import Annotation, write_annotations
+    from ictal.recordings.edf_writer import write_annotations
+    from ictal.recordings.recording import Annotation
 
     annotations = [Annotation(0.0, None, f"Ictal verdict: {result.verdict}")]
     for event in result.events:

@@ -12,7 +12,7 @@ from detectors.pipeline import Pipeline
 from ictal.recordings.reading import open_recording
 from ictal.recordings.recording import Piece, Progress, Recording
 from ictal.recordings.selection import Understood, select_streams
-from ictal.scores import Finding, ScoredChannel, ScoredEvent, ScoreResult
+from ictal.scores import FileAnnotation, Finding, ScoredChannel, ScoredEvent, ScoreResult
 from ictal.scoring.clips import ClipFiles
 from ictal.scoring.evidence import evidence_of
 from ictal.scoring.feed import feed
@@ -117,6 +117,7 @@ def score_recording(
         derivations=tuple(one.label for one in lead.layout.derivations),
         events=events,
         findings=findings,
+        annotations=tuple(FileAnnotation(**one._asdict()) for one in recording.annotations()),
         timeline=builder.timeline,
         warnings=tuple(warnings),
         model=model.digest,

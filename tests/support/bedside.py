@@ -11,6 +11,9 @@ import edfio
 from app.alerts.kinds import KINDS
 from app.alerts.writer import AlertWriter
 from app.analysis.worker import AnalysisWorker
+from app.archive.signal.settings import ArchiveSettings
+from app.archive.signal.store import PieceFolder
+from app.archive.signal.writer import SignalArchive
 from app.archive.store import Archive, BlockFolder
 from app.beds.actions import AlertActions
 from app.beds.context import Context, analysis_settings
@@ -158,11 +161,13 @@ class Bedside:
         self._log = EventLog(self._database, queue, UnsavedAlertsFile(self.folder))
         clips = ClipArchive(ClipFolder(self.folder), 1, UTC)
         archive = Archive(BlockFolder(self.folder), clock)
-        self._tasks = [asyncio.create_task(one.run()) for one in (queue, clips, archive)]
+        kept = ArchiveSettings()
+        signal = SignalArchive(PieceFolder(self.folder, kept), queue, kept, clock)
+        self._tasks = [asyncio.create_task(one.run()) for one in (queue, clips, archive, signal)]
         analysis = analysis_settings(load_model(), self.settings)
         parts = (AlertWriter(self._log, clock), queue, clips, TrendWriter(self._database), archive)
         worker = AnalysisWorker(clock, lambda: None)
-        self.ward = Ward(Context(self.settings, analysis, clock, worker, *parts))
+        self.ward = Ward(Context(self.settings, analysis, clock, worker, *parts, signal))
         self.actions = AlertActions(self.ward, self._log)
         await self.ward.restore_all(self._database.read_now(load_beds))
 
@@ -172,6 +177,7 @@ class Bedside:
             await self.ward.stop()
         await self._log.settled()
         await context.archive.stored()
+        await context.signal_archive.stored()
         for name in list(self.ward.beds):
             self.ward.release(name)
         context.worker.stop()

@@ -20,8 +20,10 @@ def backup(
     config: Annotated[
         Path | None, typer.Option(envvar="ICTAL_CONFIG", help="A TOML file of settings.")
     ] = None,
+    signal: Annotated[bool, typer.Option(help="Copy the archive of all signal too.")] = True,
 ) -> None:
-    """Copy the database and clips, also while the service runs. To restore, serve the copy."""
+    """Copy the data folder, also while the service runs. To restore, serve the copy."""
+    from app.archive.signal.store import FOLDER
     from app.settings import SettingsError, load_settings
     from app.store.backup import back_up
     from app.store.database import StoreError
@@ -29,8 +31,8 @@ def backup(
     try:
         settings = load_settings(config, data_dir=data_dir)
         if settings.database_url:
-            fail("a cluster keeps all its data in PostgreSQL; back that up with pg_dump")
-        back_up(settings.data_dir, target)
+            fail("back a cluster up with pg_dump, and its signal with NATS's own tools")
+        back_up(settings.data_dir, target, [FOLDER] if signal else [])
     except (SettingsError, StoreError) as error:
         fail(str(error))
     print(printable(str(target)))

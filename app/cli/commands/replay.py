@@ -43,10 +43,16 @@ def replay(
     lsl_network: Annotated[
         bool, typer.Option("--lsl-network", help="Let other machines find the outlet.")
     ] = False,
+    keep_date: Annotated[
+        bool,
+        typer.Option("--keep-date", help="Send it under its own date, in this machine's zone."),
+    ] = False,
 ) -> None:
     """Stream a recording as an amplifier would, to a bed or as an LSL outlet."""
     if (url is None, bed is None) != (lsl is not None, lsl is not None):
         fail("give either --url and --bed, or --lsl NAME")
+    if keep_date and lsl is not None:
+        fail("--keep-date needs --url and --bed, since an LSL stream is on the clock of now")
     if not speed > 0:
         fail(f"--speed must be above 0, not {speed:g}")
 
@@ -67,7 +73,8 @@ def replay(
         selection = select_streams(recording)
         for warning in (*recording.warnings, *selection.warnings):
             warn(warning)
-        player = Replay(recording, selection, speed=speed)
+        start = _start_of(recording.started_at) if keep_date else None
+        player = Replay(recording, selection, speed=speed, start=start)
         if url is not None and bed is not None:
             client = Client(url, token=token, ca_file=ca_file, retry_s=_RETRY_S)
             progress = player.to_bed(client, bed)
@@ -78,6 +85,12 @@ def replay(
         fail(str(error))
     started = datetime.fromtimestamp(player.started, UTC).isoformat(timespec="milliseconds")
     print(f"Sent {recording.duration_s:g} s, with timestamps from {started}")
+
+
+def _start_of(started_at: datetime | None) -> float:
+    if started_at is None:
+        raise ValueError("the file does not say when it was recorded; leave out --keep-date")
+    return started_at.timestamp()
 
 
 def _to_outlet(player: "Replay", name: str, *, network: bool) -> Iterator[float]:

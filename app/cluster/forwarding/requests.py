@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import AsyncGenerator
 from contextlib import nullcontext, suppress
+from functools import partial
 from typing import NamedTuple
 
 from fastapi import FastAPI, Request, Response
@@ -24,7 +25,8 @@ from app.cluster.storage.leases import LEADER
 from app.cluster.storage.log import SharedLog
 from app.cluster.transport.bus import PART_BYTES, AwayError
 from app.errors import WardError
-from app.store.database import StoreError
+from app.store.beds import find_admission
+from app.store.database import Database, StoreError
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +66,10 @@ class _Job(NamedTuple):
 class RequestForwarder:
     """`as_middleware` makes it the app's middleware."""
 
-    def __init__(self, directory: Directory, owned_beds: OwnedBeds, log: SharedLog) -> None:
+    def __init__(
+        self, directory: Directory, owned_beds: OwnedBeds, log: SharedLog, database: Database
+    ) -> None:
+        self._database = database
         self.app: FastAPI | None = None
         self._directory = directory
         self._owned_beds = owned_beds
@@ -106,6 +111,8 @@ class RequestForwarder:
             return await self._to_bed(route, rest[0], job)
         if topic == "alerts":
             return await self._to_alert(route, rest[0], job)
+        if topic == "admissions":
+            return await self._to_admission(rest[0], job)
         if topic == "webhooks":
             return _response(await self._directory.ask(LEADER, "http", job.encode()))
         return await (self._gather(job, rest[0]) if len(rest) == 1 else self._search(job))
@@ -123,6 +130,11 @@ class RequestForwarder:
             return await self._at_holder(name, job, SILENT_S)
         except AwayError:
             return Response(unheard(name).model_dump_json(), media_type="application/json")
+
+    async def _to_admission(self, admission_id: str, job: _Job) -> Response:
+        find = partial(find_admission, admission_id=admission_id)
+        admission = await self._database.read(find) if admission_id.isprintable() else None
+        return await (self._at_holder(admission.bed, job) if admission else self._here(job))
 
     async def _to_alert(self, route: str, alert_id: str, job: _Job) -> Response:
         alert = await self._log.get(alert_id) if alert_id.isprintable() else None
@@ -220,6 +232,8 @@ def _may_be_anothers(route: str) -> bool:
     method, path = route.split(" ")
     if path.startswith("/v1/alerts/{id}/"):
         return method != "GET" or route == _CLIP
+    if route == "POST /v1/admissions/{id}/seizures":
+        return True
     if path.startswith("/v1/score/jobs"):
         return method != "POST"
     return path.startswith("/v1/beds/{bed}") or path in ("/v1/webhooks", "/v1/lsl/attachments")

@@ -76,7 +76,7 @@ class _Feed:
         self, reply: Reply, directory: Directory, chunk_log: ChunkLog, feeds: dict[str, "_Feed"]
     ) -> None:
         self.layout = layout_of(reply.link.description, reply.settings.channels)
-        self.next_index = reply.next_index
+        self.next_index, self.signal_end = reply.next_index, reply.signal_end
         self._link, self._packed_link = reply.link, pack_link(reply.link)
         self._directory = directory
         self._chunk_log = chunk_log

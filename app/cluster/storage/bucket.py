@@ -1,27 +1,36 @@
 """The archive's blocks in a JetStream object store, where a bed's next holder finds them."""
 
 import asyncio
+import base64
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import nats.errors
 from nats.js import api
-from nats.js.errors import BucketNotFoundError, ObjectDeletedError, ObjectNotFoundError
+from nats.js.errors import APIError, BucketNotFoundError, ObjectDeletedError, ObjectNotFoundError
 from nats.js.object_store import ObjectStore
 
+from app.archive.signal.settings import ArchiveSettings
+from app.archive.signal.store import FOLDER
 from app.cluster.transport.bus import Bus
-from app.settings import ClusterTuning
+from app.settings import ClusterTuning, Settings
 from app.store.database import StoreError
+from app.store.files import files_in
 
 _KEEP_S = 86_400
 """The state of a bed that has had no signal for this long is dropped."""
 _ANSWER_S = 5.0
+_NO_ROOM = (10002, 10005, 10047)
+"""JetStream's codes for a stream that the account, the cluster or the server has no room for."""
 
 
 class BlockBucket:
+    _ttl_s: float | None = _KEEP_S
+
     def __init__(self, bus: Bus, tuning: ClusterTuning) -> None:
         self._bus = bus
-        self._config = api.ObjectStoreConfig(ttl=_KEEP_S, replicas=tuning.replicas)
+        self._name = f"{bus.prefix}_archive"
+        self._config = api.ObjectStoreConfig(ttl=self._ttl_s, replicas=tuning.replicas)
         self._bucket: ObjectStore | None = None
 
     async def prepare(self) -> None:
@@ -57,8 +66,67 @@ class BlockBucket:
             raise StoreError(f"JetStream fails: {error or 'no answer'}") from None
 
     async def _open(self) -> ObjectStore:
-        jetstream, name = self._bus.client.jetstream(), f"{self._bus.prefix}_archive"
+        jetstream, name = self._bus.client.jetstream(), self._name
         try:
             return await jetstream.object_store(name)
         except BucketNotFoundError:
             return await jetstream.create_object_store(name, self._config)
+
+
+class PieceBucket(BlockBucket):
+    """The archive's signal. A full JetStream would take no chunks, so it fills half at most."""
+
+    _ttl_s = None
+
+    def __init__(self, bus: Bus, tuning: ClusterTuning, settings: ArchiveSettings) -> None:
+        super().__init__(bus, tuning)
+        self._name = "ictal_signal"
+        """Without the log's id, which a restore changes. Its keys are unique anyway."""
+        self._room = 2 * round(settings.quota_gb * 1e9)
+        self._measured = False
+
+    async def delete(self, key: str) -> None:
+        """The object store would keep a marker of each deleted piece for ever."""
+        await super().delete(key)
+        marker = f"$O.{self._name}.M.{base64.urlsafe_b64encode(key.encode()).decode()}"
+        async with self._opened():
+            await self._bus.client.jetstream().purge_stream(f"OBJ_{self._name}", subject=marker)
+
+    async def capacity(self, used: int) -> float:
+        while used and self._room and not self._measured:
+            async with self._opened():
+                self._measured = await self._has_room()
+            self._room = self._room if self._measured else self._room * 2 // 3
+        return self._room / 2
+
+    async def _has_room(self) -> bool:
+        """A server tells its limit only by refusing a stream that asks for more."""
+        jetstream, name = self._bus.client.jetstream(), f"{self._bus.prefix}_room_{self._bus.node}"
+        try:
+            await jetstream.add_stream(name=name, max_bytes=self._room)
+        except APIError as error:
+            if error.err_code in _NO_ROOM:
+                return False
+            raise
+        await jetstream.delete_stream(name)
+        return True
+
+
+async def copy_pieces(settings: Settings) -> None:
+    """From the data folder into the cluster. Raises StoreError or OSError."""
+    folder, bus = settings.data_dir / FOLDER, Bus("move", "ictal")
+    size = sum(path.stat().st_size for path in files_in(folder))
+    if not size:
+        return
+    await bus.connect(settings.nats_servers)
+    try:
+        bucket = PieceBucket(bus, settings.cluster, settings.archive)
+        if size > (capacity := await bucket.capacity(size)):
+            raise StoreError(
+                f"the archive has {size / 1e9:.3g} GB, and the cluster takes {capacity / 1e9:.3g}; "
+                "raise archive.quota_gb, or JetStream's max_file_store to twice that"
+            )
+        for path in files_in(folder):
+            await bucket.put(path.relative_to(folder).as_posix(), path.read_bytes())
+    finally:
+        await bus.close()

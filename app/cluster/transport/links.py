@@ -48,6 +48,7 @@ class Reply(BaseModel):
     refusal: Refusal | None = None
     settings: BedSettings = BedSettings()
     next_index: int | None = None
+    signal_end: float | None = None
 
 
 @dataclass(slots=True)
@@ -75,7 +76,12 @@ class Links:
             update = {"opened_ns": opened_ns, "new_run": connection.new_run}
             self._keep(link.model_copy(update=update), connection)
         known, settings = self._open[link.id], self._ward.bed(link.bed).settings
-        return Reply(link=known.link, settings=settings, next_index=known.connection.next_index)
+        return Reply(
+            link=known.link,
+            settings=settings,
+            next_index=known.connection.next_index,
+            signal_end=known.connection.signal_end,
+        )
 
     async def take(self, record: Record) -> None:
         known = self._open.get(record.link_id)

@@ -6,13 +6,15 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, Literal, TypeVar
+from functools import partial
+from typing import Any, Literal, NoReturn, TypeVar
 
 from pydantic import BaseModel
 
 from app.ingest.feed import Beds, Feed, IngestError
 from app.ingest.lsl.inlet import DiscoveredStream, Inlet, carries_signal
 from app.ingest.lsl.library import LslError, LslSettings, load
+from app.ingest.lsl.markers import PREFIX, MarkerInlet, carries_markers
 
 POLL_S = 0.1
 """Pulls never block, so any number of inlets share the event loop, without a thread each. All
@@ -31,6 +33,10 @@ _WORKERS = 16
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
+_Inlet = TypeVar("_Inlet", bound=Inlet)
+
+TakeMarker = Callable[[str, float, str, str], None]
+"""Takes the bed, the Unix time, the text and the stream's name."""
 
 
 class Attachment(BaseModel):
@@ -44,8 +50,11 @@ class Attachment(BaseModel):
 class LslSources:
     """Making one loads nothing. Use it from the event loop."""
 
-    def __init__(self, beds: Beds, settings: LslSettings | None = None) -> None:
+    def __init__(
+        self, beds: Beds, settings: LslSettings | None = None, take_marker: TakeMarker | None = None
+    ) -> None:
         self._beds = beds
+        self._take_marker = take_marker
         self._finder = _Finder(settings or LslSettings())
         self._sources: dict[str, _Source] = {}
 
@@ -53,9 +62,10 @@ class LslSources:
     def attachments(self) -> list[Attachment]:
         return [source.status for source in self._sources.values()]
 
-    async def discover(self) -> list[DiscoveredStream]:
-        """The signal streams in reach. Takes a second or two. Raises LslError without liblsl."""
-        found = await asyncio.gather(*map(self._finder.inspect, await self._finder.search()))
+    async def discover(self, *, markers: bool = False) -> list[DiscoveredStream]:
+        """The signal or marker streams in reach, after a second or two. Raises LslError."""
+        infos = await self._finder.search(markers=markers)
+        found = await asyncio.gather(*map(self._finder.inspect, infos))
         return sorted(filter(None, found), key=lambda stream: stream.name)
 
     async def attach(self, name: str, bed: str) -> Attachment:
@@ -66,7 +76,8 @@ class LslSources:
         """
         await self._finder.library()
         if name not in self._sources:
-            self._sources[name] = _Source(Attachment(name=name, bed=bed), self._beds, self._finder)
+            status = Attachment(name=name, bed=bed)
+            self._sources[name] = _Source(status, self._beds, self._finder, self._take_marker)
         status = self._sources[name].status
         if status.bed != bed:
             message = f"the LSL stream {name!r} feeds bed {status.bed!r}; detach it there first"
@@ -94,6 +105,7 @@ class _Finder:
         self.taken: dict[str, str] = {}
         """The bed that each outlet is feeding, by the outlet's uid."""
         self._settings = settings
+        self._pylsl: Any = None
         self._threads = ThreadPoolExecutor(_WORKERS, "lsl")
         self._search: asyncio.Future[list[Any]] | None = None
 
@@ -103,16 +115,19 @@ class _Finder:
     async def library(self) -> Any:
         return await self.call(load, self._settings)
 
-    async def search(self) -> list[Any]:
+    async def search(self, *, markers: bool = False) -> list[Any]:
         if self._search is None or self._search.done():
             self._search = self.call(self._resolve)
-        return await asyncio.shield(self._search)
+        infos = await asyncio.shield(self._search)
+        return list(
+            filter(carries_markers if markers else partial(carries_signal, self._pylsl), infos)
+        )
 
-    async def inlet(self, info: Any) -> Inlet:
-        return await self.call(Inlet, await self.library(), info, self._settings.buffer_s)
+    async def inlet(self, info: Any, kind: type[_Inlet]) -> _Inlet:
+        return await self.call(kind, await self.library(), info, self._settings.buffer_s)
 
     async def inspect(self, info: Any) -> DiscoveredStream | None:
-        inlet = await self.inlet(info)
+        inlet = await self.inlet(info, Inlet)
         try:
             return await self.call(inlet.inspect)
         except LslError:
@@ -125,8 +140,8 @@ class _Finder:
 
     def _resolve(self) -> list[Any]:
         # Asking for everything keeps users' names out of liblsl's query language.
-        pylsl = load(self._settings)
-        return [info for info in pylsl.resolve_streams(RESOLVE_S) if carries_signal(pylsl, info)]
+        self._pylsl = load(self._settings)
+        return list(self._pylsl.resolve_streams(RESOLVE_S))
 
 
 def _device_of(info: Any) -> tuple[str, str]:
@@ -134,8 +149,12 @@ def _device_of(info: Any) -> tuple[str, str]:
 
 
 class _Source:
-    def __init__(self, status: Attachment, beds: Beds, finder: _Finder) -> None:
+    def __init__(
+        self, status: Attachment, beds: Beds, finder: _Finder, take_marker: TakeMarker | None
+    ) -> None:
         self.status = status
+        self._take_marker = take_marker if status.name.startswith(PREFIX) else None
+        self._name = status.name.removeprefix(PREFIX) if self._take_marker else status.name
         self._beds = beds
         self._finder = finder
         self._planned = False
@@ -155,7 +174,10 @@ class _Source:
         info = None
         while True:
             try:
-                info = await self._follow(info or await self._find())
+                info = info or await self._find()
+                if self._take_marker:
+                    await self._follow_markers(info, self._take_marker)
+                info = await self._follow(info)
                 continue
             except LslError as error:
                 self._report("searching", str(error))
@@ -169,15 +191,16 @@ class _Source:
 
     async def _find(self) -> Any:
         """A device that is new to this bed must be the only one of its name in two searches."""
-        infos = await self._finder.search()
+        search = partial(self._finder.search, markers=bool(self._take_marker))
+        infos = await search()
         info = self._choose(infos)
-        if _device_of(info) == self._device or info.source_id() == self.status.name:
+        if _device_of(info) == self._device or info.source_id() == self._name:
             return info
-        return self._choose([*infos, *await self._finder.search()])
+        return self._choose([*infos, *await search()])
 
     def _choose(self, infos: list[Any]) -> Any:
         """Two devices of one name may be two patients, so never guess between them."""
-        named = [info for info in infos if self.status.name in (info.name(), info.source_id())]
+        named = [info for info in infos if self._name in (info.name(), info.source_id())]
         devices = set(map(_device_of, named))
         # One lost reply hides an outlet from a search, so what earlier ones showed still counts.
         self._namesakes = max(
@@ -187,7 +210,8 @@ class _Source:
         if self._device in devices:
             named = [info for info in named if _device_of(info) == self._device]
         elif not named:
-            raise LslError("no signal stream of this name is in reach")
+            kind = "marker" if self._take_marker else "signal"
+            raise LslError(f"no {kind} stream of this name is in reach")
         elif self._namesakes > 1 and not all(info.uid() in self._finder.taken for info in named):
             raise LslError(f"{self._namesakes} streams have this name; attach one by its source id")
         newest = max(named, key=lambda info: info.created_at())
@@ -197,7 +221,7 @@ class _Source:
 
     async def _follow(self, info: Any) -> Any:
         """Feed the bed until the stream is lost, or return an outlet that takes its place."""
-        inlet = await self._finder.inlet(info)
+        inlet = await self._finder.inlet(info, Inlet)
         self._finder.taken[info.uid()] = self.status.bed
         try:
             description = await self._finder.call(inlet.describe, self.status.name)
@@ -209,6 +233,22 @@ class _Source:
                 return await self._relay(inlet, feed, info)
             finally:
                 await feed.close(self._planned)
+        finally:
+            self._finder.taken.pop(info.uid(), None)
+            await self._finder.call(inlet.close)
+
+    async def _follow_markers(self, info: Any, take: TakeMarker) -> NoReturn:
+        """Until the stream is lost, which raises LslError."""
+        inlet = await self._finder.inlet(info, MarkerInlet)
+        self._finder.taken[info.uid()] = self.status.bed
+        try:
+            await self._finder.call(inlet.open)
+            self._device = _device_of(info)
+            self._report("connected", "")
+            while True:
+                for at, text in inlet.pull_markers():
+                    take(self.status.bed, at, text, self._name)
+                await asyncio.sleep(POLL_S - time.monotonic() % POLL_S + _PAST_BEAT_S)
         finally:
             self._finder.taken.pop(info.uid(), None)
             await self._finder.call(inlet.close)

@@ -16,6 +16,7 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints
 from detectors.conditioning.layout import Channel
+from ictal.recordings.formats.edf_annotations import read_annotations
 from ictal.recordings.formats.edf_header import Header, Signal, read_header
 from ictal.recordings.recording import PIECE_VALUES, Piece, Recording, RecordingError, Stream
 
@@ -54,6 +55,7 @@ def open_edf(path: Path) -> Recording:
         pieces=partial(_pieces, path, header, groups, runs),
         started_at=header.started_at and header.started_at + timedelta(seconds=max(origin_s, 0)),
         warnings=warnings,
+        annotations=partial(read_annotations, path, header, records, origin_s),
     )
 
 

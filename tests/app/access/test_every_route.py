@@ -52,8 +52,10 @@ def admitted(route):
         return EVERYONE - {None, "unknown"}
     if path.endswith("/ingest"):
         return {"device", "admin"}
-    if route in ("GET /v1/audit", "DELETE /v1/beds/{bed}"):
+    if route in ("GET /v1/audit", "DELETE /v1/beds/{bed}", "DELETE /v1/admissions/{id}/keep"):
         return {"admin"}
+    if route == "POST /v1/beds/{bed}/notes":
+        return {"device", "clinician", "admin"}
     if method in ("GET", "WS") and not path.startswith(("/v1/score", "/v1/lsl/streams")):
         return {"viewer", "clinician", "admin"}
     return {"clinician", "admin"}

@@ -19,6 +19,7 @@ def test_html_shows_as_text_in_every_view_and_fits_a_phone(server, screens, add_
     finding = {"verdict": "confirmed", "note": NOTE, "seizure_type": LABEL}
     server.http.put(f"/v1/alerts/{alert['id']}/review", json=finding).raise_for_status()
     server.post(f"/v1/beds/{quote(BED)}/seizures")
+    server.post(f"/v1/beds/{quote(BED)}/notes", text=NOTE)
     page = screens.open(server, width=390, height=800)
     for address, texts in {
         "": [BED],
@@ -27,6 +28,7 @@ def test_html_shows_as_text_in_every_view_and_fits_a_phone(server, screens, add_
         "review": [BED, "Export CSV"],
         f"review/{alert['id']}": [BED, NOTE, LABEL],
         f"report/{alert['admission_id']}": [BED, NOTE, LABEL],
+        f"read/{alert['admission_id']}": [BED, NOTE],
         f"setup/{quote(BED)}": [BED, LABEL],
         "upload": ["Drop a recording"],
         "stays": [BED],

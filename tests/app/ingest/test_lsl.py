@@ -2,7 +2,9 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import uuid
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from pydantic import ValidationError
 from app.ingest.lsl import LslSettings
 from app.ingest.lsl.inlet import Inlet
 from app.ingest.lsl.library import configuration, load
+from tests.support.record import stay_of
 from tests.support.sending import await_alerts, started, stream_of
 from tests.support.server import running_server, wait_for
 
@@ -204,3 +207,18 @@ def test_an_outlet_is_one_run_however_often_it_is_connected(name):
         runs.append({Inlet(pylsl, found, 1).describe(name).source_id for _ in range(2)})
     assert [len(ids) for ids in runs] == [1, 1]
     assert runs[0] != runs[1]
+
+
+def test_a_marker_stream_beside_an_amplifier_of_the_same_name_makes_notes(server, name):
+    pylsl, amplifier = load(LslSettings()), outlet_of(name, ["C3 uV"])
+    button = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", "button"))
+    wait_for(lambda: name in [one["name"] for one in server.get("/v1/lsl/streams")["markers"]])
+    for attached in (name, f"markers:{name}"):
+        server.post("/v1/beds/markers/lsl", name=attached)
+    push(amplifier, 2)
+    assert button.wait_for_consumers(30)
+    pressed = time.time() - 5
+    button.push_sample(["Knopf gedrückt"], pylsl.local_clock() - 5)
+    (note,) = wait_for(lambda: server.get(f"{stay_of(server, 'markers')}/notes")["notes"])
+    assert (note["text"], note["by"]) == ("Knopf gedrückt", name)
+    assert datetime.fromisoformat(note["time"]).timestamp() == pytest.approx(pressed, abs=0.5)

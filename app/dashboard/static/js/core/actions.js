@@ -84,7 +84,10 @@ export async function markSeizure(bed, page) {
   const [onset, end] = page?.map((time) => new Date(time * 1000).toISOString()) ?? [];
   const times = page && { onset, ended_at: end };
   const alert = await act("Not marked", "POST", path`v1/beds/${bed}/seizures`, times);
-  if (!alert) return;
+  if (alert) offerUndo(alert);
+}
+
+export function offerUndo(alert) {
   const mistake = { verdict: "rejected", note: "Marked by mistake" };
   const undo = async () =>
     (await act("Not taken back", "PUT", path`v1/alerts/${alert.id}/review`, mistake)) &&

@@ -10,6 +10,11 @@ const dateOf = (time) => new Date(typeof time === "number" ? time * 1000 : time)
 /** Unix seconds of an RFC 3339 time. The other functions take either. */
 export const seconds = (time) => Date.parse(time) / 1000;
 
+export const iso = (time) => dateOf(time).toISOString();
+
+/** As the value of a `datetime-local` field. */
+export const localInput = (time) => iso(time - 60 * dateOf(time).getTimezoneOffset()).slice(0, 19);
+
 export function clock(time, withSeconds = true) {
   const date = dateOf(time);
   return [date.getHours(), date.getMinutes(), ...(withSeconds ? [date.getSeconds()] : [])]

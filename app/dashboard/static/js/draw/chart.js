@@ -59,6 +59,12 @@ export class Chart {
     this.#shift = shift;
   }
 
+  /** For a change of what `over` paints. */
+  repaint() {
+    this.#origin = null;
+    this.moveTo(this.end, this.#knownUntil);
+  }
+
   /** Calls `listener(time, secondsPerPixel)` for a pointer event on the paper. */
   onPointer(type, listener) {
     this.#window.addEventListener(type, (event) => {

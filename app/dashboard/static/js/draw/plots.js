@@ -155,6 +155,24 @@ export function eventLane(events, title = ["Alerts"]) {
   };
 }
 
+/** Notes have a `time` and a `text`. Each is written as far as the next leaves room. */
+export function notesLane(notes) {
+  return {
+    height: 18,
+    paint(pen) {
+      for (const { time, text: words, duration_s: lengthS } of notes) {
+        const [start, x] = [seconds(time), Math.round(pen.x(seconds(time)))];
+        if (x > pen.width || pen.x(start + lengthS) < 0) continue;
+        box(pen, "panel", x, pen.top, pen.width, pen.height - 3);
+        span(pen, "accent", start, start + lengthS, { top: pen.bottom - 3, height: 3 });
+        box(pen, "accent", x, pen.top, 2, pen.height);
+        text(pen, words.slice(0, 60), Math.max(x, 0) + 6, pen.top + 8, { ink: "ink", size: 11 });
+      }
+    },
+    legend: (pen) => legend(pen, { title: ["Notes"] }),
+  };
+}
+
 /** The event nearest to a pointer, if one is within a finger's reach. */
 export function eventAt(events, time, secondsPerPx) {
   const awayPx = ({ start, end, minor }) =>

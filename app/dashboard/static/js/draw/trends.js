@@ -3,7 +3,7 @@
 import { clamp } from "../core/dom.js";
 import { capital, seconds } from "../core/format.js";
 import { axisLane, gaps, grid, runsOf } from "./pen.js";
-import { eventLane, heartRateLane, legend, linear, plotLane } from "./plots.js";
+import { eventLane, heartRateLane, legend, linear, notesLane, plotLane } from "./plots.js";
 
 export const POWER_DB = [-10, 25];
 /** From weak to strong. Lightness rises all the way, so it also reads without colour. */
@@ -124,6 +124,23 @@ function burdenLane(points, { seizure_share: seizing, monitored_share: monitored
   });
 }
 
+/** By its square root, so that what only came near an alarm shows too. */
+function meanBeliefLane(points, values) {
+  const high = ({ at }) => values[at];
+  return plotLane({
+    title: ["EEG belief", "Belief"],
+    size: { weight: 2 },
+    points,
+    known: (one) => high(one) != null,
+    scale: Math.sqrt,
+    marks: [0, 0.25, 1],
+    layers: [
+      { ink: "belief-soft", low: () => 0, high },
+      { ink: "belief", line: high },
+    ],
+  });
+}
+
 export function columnsOf(trends) {
   const first = seconds(trends.start);
   return trends.monitored_share.map((_, at) => ({
@@ -133,19 +150,25 @@ export function columnsOf(trends) {
   }));
 }
 
-export function showTrends(chart, trends, events) {
+/** `compact` leaves only what finds a moment: events, notes, spectrograms and the belief. */
+export function showTrends(chart, trends, { events, notes, compact }) {
   const [points, sides] = [columnsOf(trends), Object.entries(trends.sides)];
   const has = (values) => values.some((value) => value != null);
-  const lanes = [
-    eventLane(events),
-    ...sides.map(([side, one]) =>
-      spectrogramLane(points, trends.frequencies_hz, side, one.power_db),
-    ),
+  const details = () => [
     ...sides.map(([side, one]) => aeegLane(points, side, one)),
     has(trends.asymmetry) && asymmetryLane(points, trends.asymmetry),
     has(trends.heart_rate_bpm) &&
       heartRateLane({ size: { weight: 2 }, points, read: ({ at }) => trends.heart_rate_bpm[at] }),
     burdenLane(points, trends),
+  ];
+  const lanes = [
+    eventLane(events),
+    notes.length > 0 && notesLane(notes),
+    ...sides.map(([side, one]) =>
+      spectrogramLane(points, trends.frequencies_hz, side, one.power_db),
+    ),
+    trends.series.eeg_belief && meanBeliefLane(points, trends.series.eeg_belief),
+    ...(compact ? [] : details()),
     axisLane(),
   ];
   chart.show(lanes.filter(Boolean), points.length * trends.step_s).moveTo(points.at(-1).end);

@@ -30,6 +30,14 @@ function history(alert) {
       "Acknowledged",
       alert.acknowledged_at ? `${when(alert.acknowledged_at)} by ${alert.acknowledged_by}` : "No",
     ],
+    alert.original_onset && [
+      "Before correction",
+      `${when(alert.original_onset)} to ${when(alert.original_ended_at)}`,
+    ],
+    alert.merged_into && [
+      "Part of",
+      h("a", { href: path`#/review/${alert.merged_into}` }, "Another seizure"),
+    ],
     alert.escalation && ["Escalated", `${alert.escalation}×`],
     review && [word(review.verdict), `${when(review.at)} by ${review.by}`],
     review && ["Type", review.seizure_type],
@@ -98,8 +106,14 @@ export function alertDetail(signal, alert) {
         ward.beds.has(alert.bed) &&
           !isDischarged(alert) &&
           h("a.button", { href: path`#/bed/${alert.bed}` }, "Bed"),
-        alert.admission_id &&
+        alert.admission_id && [
+          h(
+            "a.button",
+            { href: path`#/read/${alert.admission_id}@${timeOf(alert.onset ?? alert.raised_at)}` },
+            "Read",
+          ),
           h("a.button", { href: path`#/report/${alert.admission_id}` }, "Patient report"),
+        ],
       ),
     );
     fill(story, alert.message !== word(alert.kind) && h("p", alert.message), history(alert));

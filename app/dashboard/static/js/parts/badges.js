@@ -92,7 +92,7 @@ export const priorityMark = ({ priority }) =>
 export function verdictTag(alert) {
   if (alert.kind !== "seizure")
     return h("span.muted.small", alert.state === "closed" ? "" : "Open");
-  const verdict = alert.review?.verdict ?? "unreviewed";
+  const verdict = alert.review?.verdict ?? (alert.uncertain ? "uncertain" : "unreviewed");
   return h("span.verdict", { "data-verdict": verdict }, word(verdict));
 }
 

@@ -77,11 +77,12 @@ function frame(signal, name, tab, content) {
     vitals(),
     simulatedTag(false),
   ];
-  const [patient, burden, notices, listed, report] = [
+  const [patient, burden, notices, listed, read, report] = [
     h("span.muted"),
     h("p.muted.small"),
     h("ul.notices"),
     h("ul.list"),
+    h("a", "Read"),
     h("a", "Report"),
   ];
   const link = (view, words) =>
@@ -105,6 +106,7 @@ function frame(signal, name, tab, content) {
         { "aria-label": "This bed" },
         link("bed", "Live"),
         link("trends", "Trends"),
+        read,
         report,
         link("setup", "Set-up"),
       ),
@@ -131,7 +133,8 @@ function frame(signal, name, tab, content) {
     const { seizures, window_s: windowS, monitored_share: seen } = bed.burden;
     const said = noticesOf(bed);
     simulated.hidden = !bed.simulated;
-    report.hidden = !bed.admission_id;
+    read.hidden = report.hidden = !bed.admission_id;
+    read.href = path`#/read/${bed.admission_id}`;
     report.href = path`#/report/${bed.admission_id}`;
     setText(patient, patientOf(bed.admission));
     setText(

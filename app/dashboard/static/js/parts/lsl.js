@@ -44,16 +44,17 @@ export function lslCard(signal, name, change) {
     );
   }
 
-  function offer(stream, all) {
+  /** `prefix` is `markers:` for a stream whose samples become notes. */
+  function offer(stream, all, prefix = "") {
     const key =
       all.filter((one) => one.name === stream.name).length > 1
         ? stream.source_id || stream.name
         : stream.name;
     const owner = attachments.find(
-      (one) => one.name === stream.name || one.name === stream.source_id,
+      (one) => one.name === prefix + stream.name || one.name === prefix + stream.source_id,
     )?.bed;
     const attach = async ({ target }) => (
-      await change(target, null, "POST", "/lsl", { name: key }),
+      await change(target, null, "POST", "/lsl", { name: prefix + key }),
       fill(found)
     );
     return h(
@@ -61,7 +62,10 @@ export function lslCard(signal, name, change) {
       h(
         "span.grow",
         h("strong", stream.name),
-        h("small", `${stream.type} · ${number(stream.rate_hz, 0, "Hz")} · on ${stream.hostname}`),
+        h(
+          "small",
+          `${stream.type} · ${prefix ? "notes" : number(stream.rate_hz, 0, "Hz")} · on ${stream.hostname}`,
+        ),
         h("small", stream.channels.map((one) => one.label).join(", ")),
       ),
       owner
@@ -73,10 +77,14 @@ export function lslCard(signal, name, change) {
   async function search() {
     fill(found, h("p.muted", { role: "status" }, "Searching…"));
     try {
-      const [{ streams }] = await Promise.all([get("v1/lsl/streams", signal), refresh()]);
+      const [{ streams, markers }] = await Promise.all([get("v1/lsl/streams", signal), refresh()]);
       const none =
         "No stream is in reach. The service searches only its own machine, unless its LSL settings allow the network.";
-      fill(found, streams.length ? streams.map((one) => offer(one, streams)) : h("p.muted", none));
+      fill(
+        found,
+        streams.length ? streams.map((one) => offer(one, streams)) : h("p.muted", none),
+        markers.map((one) => offer(one, markers, "markers:")),
+      );
     } catch (error) {
       showErrorIn(found)(error);
     }

@@ -6,6 +6,7 @@ import { recall, remember } from "../core/preferences.js";
 import { Chart } from "../draw/chart.js";
 import { ecgLane, eegLane } from "../draw/signals.js";
 import { select } from "./badges.js";
+import { caliper } from "./caliper.js";
 
 const PX_PER_MM = 96 / 25.4;
 const GAINS_UV_PER_MM = [2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100];
@@ -13,15 +14,16 @@ const PAGES_S = [5, 10, 15, 20, 30, 60];
 const DRAG_PX = 4;
 const BARS_UV = [10, 20, 50, 100, 200, 500, 1000];
 
-function setting(name, words, choices, unit, usual, onChange) {
-  const menu = select(
-    { onchange: () => changed() },
-    choices.map((one) => [one, `${one} ${unit}`]),
-    recall(name, choices, usual),
-  );
+const withUnit = (values, unit) => values.map((one) => [one, `${one} ${unit}`]);
+
+/** A menu whose choice is remembered. `options` are `[value, words]`. */
+export function setting(name, words, options, usual, onChange) {
+  const choices = options.map(([value]) => value);
+  const menu = select({ onchange: () => changed() }, options, recall(name, choices, usual));
   const changed = () => (remember(name, menu.value), onChange());
   return {
     element: h("label.setting", words, menu),
+    text: () => menu.value,
     value: () => Number(menu.value),
     step(by) {
       menu.selectedIndex = clamp(menu.selectedIndex + by, 0, choices.length - 1);
@@ -31,10 +33,13 @@ function setting(name, words, choices, unit, usual, onChange) {
 }
 
 /** The wheel turns only sideways or over a page that cannot scroll, so that it traps nobody. */
-function turnByPointer(chart, move) {
+function turnByPointer(chart, move, measuring) {
   let fromX = null;
   chart.element.classList.add("draggable");
-  chart.onPointer("pointerdown", (_, __, { clientX }) => (fromX = clientX));
+  chart.onPointer(
+    "pointerdown",
+    (_, __, event) => (fromX = measuring.isOn(event) ? null : event.clientX),
+  );
   chart.onPointer("pointermove", (_, secondsPerPx, { buttons, clientX }) => {
     if (!buttons) fromX = null;
     if (fromX === null || Math.abs(fromX - clientX) < DRAG_PX) return;
@@ -57,12 +62,20 @@ function turnByPointer(chart, move) {
 export function reader({ signal, label, slackS, over, onChange, turn }) {
   const phone = innerWidth < 700;
   const chart = new Chart({ signal, label, slackS, over });
-  const gain = setting("gain", "Gain", GAINS_UV_PER_MM, "µV/mm", phone ? 30 : 20, onChange);
-  const page = setting("page", "Page", PAGES_S, "s", phone ? 5 : 15, onChange);
+  const gain = setting(
+    "gain",
+    "Gain",
+    withUnit(GAINS_UV_PER_MM, "µV/mm"),
+    phone ? 30 : 20,
+    onChange,
+  );
+  const page = setting("page", "Page", withUnit(PAGES_S, "s"), phone ? 5 : 15, onChange);
   const [barUv, barS] = [h("span.upright"), h("span.along", "1 s")];
   const bar = h("div.scale-bar", barUv, barS);
   chart.element.append(bar);
-  turnByPointer(chart, (seconds) => turn(seconds / page.value()));
+  const measuring = caliper(chart, () => gain.value() / PX_PER_MM);
+  turnByPointer(chart, (seconds) => turn(seconds / page.value()), measuring);
+  let shownAs = null;
 
   function placeBar({ bottom, pxPerS }) {
     const uvPerPx = gain.value() / PX_PER_MM;
@@ -91,10 +104,24 @@ export function reader({ signal, label, slackS, over, onChange, turn }) {
   return {
     chart,
     controls: [gain.element, page.element],
+    measure: measuring.button,
     pageS: page.value,
+    /** Calls `listener(time)` for a click or a tap that was no drag. */
+    onTap(listener) {
+      let fromX = 0;
+      chart.onPointer("pointerdown", (_, __, { clientX }) => (fromX = clientX));
+      chart.onPointer(
+        "click",
+        (time, _, { clientX }) => Math.abs(clientX - fromX) < DRAG_PX && listener(time),
+      );
+    },
     /** `eeg` and `ecg` are segments, and `below` more lanes. */
-    show({ eeg, ecg, beats, marked, below }) {
-      const labels = eeg.at(-1)?.labels ?? [];
+    show({ eeg, ecg, beats, marked, below, labels = eeg.at(-1)?.labels ?? [] }) {
+      // A measurement belongs to the page that it was made on.
+      queueMicrotask(() => {
+        if (shownAs !== (shownAs = [chart.end, gain.value(), page.value(), labels].join()))
+          measuring.clear();
+      });
       const hasEeg = labels.length > 0 || !ecg.length;
       bar.hidden = !labels.length;
       const lanes = [

@@ -1,12 +1,19 @@
 // A scored recording: its verdict, its timeline, and the signal and evidence at each event.
 
 import { clamp, fill, h, renewable } from "../core/dom.js";
-import { count, duration, number, stopwatch } from "../core/format.js";
+import { count, duration, iso, number, stopwatch } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
 import { onScreen, UNITS, word } from "../core/words.js";
 import { Chart } from "../draw/chart.js";
 import { axisLane } from "../draw/pen.js";
-import { beliefLane, eventAt, eventLane, gateBar, heartRateLane } from "../draw/plots.js";
+import {
+  beliefLane,
+  eventAt,
+  eventLane,
+  gateBar,
+  heartRateLane,
+  notesLane,
+} from "../draw/plots.js";
 import { card, select, table } from "./badges.js";
 import { clipViewer } from "./clip-viewer.js";
 import { CHANNEL_KINDS, corrected, correctionOf, keyOf } from "./corrections.js";
@@ -58,7 +65,12 @@ const fusedLane = (points, size) =>
     behind: gateBar(points),
   });
 
-function timelineChart(signal, { timeline, duration_s: lengthS, events, findings = [] }, choose) {
+const annotationsLane = ({ annotations = [] }) =>
+  annotations.length > 0 &&
+  notesLane(annotations.map((one) => ({ ...one, time: iso(one.onset_s) })));
+
+function timelineChart(signal, result, choose) {
+  const { timeline, duration_s: lengthS, events, findings = [] } = result;
   const chart = new Chart({ signal, label: "Belief over the whole recording" });
   const points = pointsOf(timeline, Math.ceil(lengthS / COLUMNS) || 1);
   const marks = events.map((one, at) => ({
@@ -84,6 +96,7 @@ function timelineChart(signal, { timeline, duration_s: lengthS, events, findings
     .show(
       [
         eventLane(marks, ["Events"]),
+        annotationsLane(result),
         fusedLane(points, { weight: 3 }),
         heart,
         axisLane(stopwatch),
@@ -155,6 +168,7 @@ export function scoreResult(signal, url, job, result, tools) {
     };
     const below = [
       fusedLane(pointsOf(result.timeline, 1, one.onset_s - 120, one.end_s + 120), { height: 36 }),
+      annotationsLane(result),
     ];
     buttons.forEach((button, other) => (button.ariaPressed = other === at));
     fill(

@@ -1,8 +1,8 @@
-// A stay's trends with their key. Pointing reads out a column, and clicking an event opens it.
+// A stay's trends with their key. Pointing reads out a column, and a click opens what is there.
 
-import { get, path } from "../core/api.js";
+import { get, path, query } from "../core/api.js";
 import { fill, h, setText } from "../core/dom.js";
-import { capital, dayAndClock, number, percent } from "../core/format.js";
+import { capital, dayAndClock, iso, number, percent } from "../core/format.js";
 import { Chart } from "../draw/chart.js";
 import { eventAt, eventOf } from "../draw/plots.js";
 import { columnsOf, POWER_DB, RAMP, showTrends } from "../draw/trends.js";
@@ -21,24 +21,28 @@ function describe(trends, { at, start }) {
   ].join(" · ");
 }
 
-export function trendChart(signal) {
+/** `onPick(time)` takes every click. Without it, one opens the event or the EEG at that time. */
+export function trendChart(signal, { compact, over, onPick } = {}) {
   const chart = new Chart({
     signal,
-    label: "Trends: alerts, spectrogram, aEEG, asymmetry, heart rate and seizure burden",
+    over,
+    label: "Trends: alerts, spectrogram, belief, aEEG, asymmetry, heart rate and seizure burden",
   });
   const [readout, problem, ramp] = [h("span.grow"), h("div"), h("i.ramp")];
-  let [trends, events, asked] = [null, [], 0];
+  let [stay, trends, events, notes, asked] = [null, null, [], [], 0];
   ramp.style.background = `linear-gradient(to right, ${RAMP.map((one) => `rgb(${one})`)})`;
-  chart.element.classList.add("trends");
+  chart.element.classList.add("trends", "clickable");
 
-  const draw = () => trends && showTrends(chart, trends, events);
+  const draw = () => trends && showTrends(chart, trends, { events, notes, compact });
+  const show = (admission, found) => (([stay, trends] = [admission, found]), draw());
   chart.onPointer("click", (time, scale) => {
     const event = eventAt(events, time, scale);
-    if (event) location.hash = path`#/review/${event.alert.id}`;
+    if (onPick) onPick(event && !event.minor ? event.start : time);
+    else if (event) location.hash = path`#/review/${event.alert.id}`;
+    else if (trends) location.hash = path`#/read/${stay}@${Math.round(time)}`;
   });
-  chart.onPointer("pointermove", (time, scale) => {
+  chart.onPointer("pointermove", (time) => {
     const column = trends && columnsOf(trends).find((one) => one.end > time);
-    chart.element.classList.toggle("clickable", Boolean(eventAt(events, time, scale)));
     setText(readout, column ? describe(trends, column) : "");
   });
   return {
@@ -52,23 +56,28 @@ export function trendChart(signal) {
         h("span", `${POWER_DB[0]}`.replace("-", "−"), ramp, `${POWER_DB[1]} dB`),
       ),
     ],
-    setAlerts: (alerts) => ((events = alerts.map(eventOf)), draw()),
-    /** Gives the trends, unless that failed or a later call has overtaken it. */
-    async load(admission, spanS) {
+    chart,
+    show,
+    repaint: () => chart.repaint(),
+    setAlerts: (alerts, some = notes) => (([events, notes] = [alerts.map(eventOf), some]), draw()),
+    /** Without an `end`, they reach up to now. A later call overtakes an earlier one. */
+    async load(admission, spanS, end) {
       const mine = ++asked;
       try {
         const found = admission
-          ? await get(path`v1/admissions/${admission}/trends?span_s=${spanS}`, signal)
+          ? await get(
+              path`v1/admissions/${admission}/trends` +
+                query({ span_s: spanS, end: end && iso(end) }),
+              signal,
+            )
           : null;
-        if (mine !== asked) return null;
+        if (mine !== asked) return;
         fill(problem, !found && h("p.error", "This bed has no patient."));
-        trends = found;
-        if (trends) draw();
-        else chart.show([]).moveTo(0);
+        show(admission, found);
+        if (!found) chart.show([]).moveTo(0);
       } catch (error) {
         showErrorIn(problem)(error);
       }
-      return trends;
     },
   };
 }

@@ -7,6 +7,7 @@ import { session } from "../core/session.js";
 import { apiView } from "../views/api.js";
 import { auditView } from "../views/audit.js";
 import { bedView } from "../views/bed.js";
+import { readView } from "../views/read.js";
 import { reportView } from "../views/report.js";
 import { reviewView } from "../views/review.js";
 import { setupView } from "../views/setup.js";
@@ -19,6 +20,7 @@ const VIEWS = new Map([
   ["bed", [bedView, "#/"]],
   ["trends", [trendsView, "#/"]],
   ["review", [reviewView, "#/review"]],
+  ["read", [readView, "#/stays"]],
   ["report", [reportView, "#/stays"]],
   ["upload", [uploadView, "#/upload"]],
   ["setup", [setupView, "#/setup"]],

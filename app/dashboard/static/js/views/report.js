@@ -1,153 +1,178 @@
-// One patient's stay on paper.
+// One patient's stay on paper: as it stands now, or as it was signed.
 
-import { allAlerts, get, path } from "../core/api.js";
-import { clamp, fill, h, renewable } from "../core/dom.js";
-import {
-  dateAndClock,
-  dayAndClock,
-  duration,
-  number,
-  percent,
-  seconds,
-  UNKNOWN,
-} from "../core/format.js";
-import { session } from "../core/session.js";
+import { act } from "../core/actions.js";
+import { get, path, query } from "../core/api.js";
+import { fill, h, renewable, setText } from "../core/dom.js";
+import { Edits } from "../core/edits.js";
+import { dateAndClock, duration, iso, percent, seconds, UNKNOWN } from "../core/format.js";
 import { ward } from "../core/ward.js";
 import { patientOf, word } from "../core/words.js";
-import { facts, showErrorIn, simulatedTag, table } from "../parts/badges.js";
+import { confirmButton, facts, select, showErrorIn, simulatedTag } from "../parts/badges.js";
 import { trendChart } from "../parts/trend-chart.js";
+import { otherTables, seizureTable } from "../record/report-tables.js";
 
-const DAY_S = 86_400;
-const sum = (values) => values.reduce((all, one) => all + one, 0);
+const TEXTS = ["background", "impression"];
+const PERIODS = [
+  [0, "The whole stay"],
+  [86_400, "The last 24 h"],
+  [43_200, "The last 12 h"],
+];
+
 const figure = (name, value) => h("div", h("dt", name), h("dd", String(value)));
+const alertsOf = (report) => [
+  ...report.seizure_list.flatMap((one) => one.alerts),
+  ...report.not_counted,
+  ...report.other_alerts,
+];
 
-function seizureRow(alert) {
-  const { review, evidence } = alert;
-  const ending = alert.ended_at
-    ? alert.end_reason === "signal_ended"
-      ? "signal ended"
-      : ""
-    : "going on";
-  const heart = evidence?.cardiac;
-  return [
-    dayAndClock(alert.onset),
-    [duration(ward.durationOf(alert)), h("small", ending)],
-    [
-      alert.source === "clinician" ? "Marked" : number(alert.belief, 2),
-      h("small", alert.source === "ecg" && "ECG alone"),
-    ],
-    alert.channels.slice(0, 3).join(", ") || UNKNOWN,
-    heart
-      ? [
-          `${number(heart.baseline_bpm)} → ${number(heart.peak_bpm)}`,
-          h("small", heart.flags.map(word).join(", ")),
-        ]
-      : UNKNOWN,
-    [word(review?.verdict ?? "unreviewed"), h("small", review && `by ${review.by}`)],
-    [review?.seizure_type, h("small", review?.note)],
-  ];
+function figures(report) {
+  const having = (status) => report.seizure_list.filter((one) => one.status === status).length;
+  const rejected = report.not_counted.filter((one) => one.review?.verdict === "rejected");
+  return h(
+    "dl.figures",
+    figure("Seizures", report.seizures),
+    having("uncertain") > 0 && figure("Uncertain", having("uncertain")),
+    figure("Confirmed", having("confirmed")),
+    figure("Unreviewed", having("unreviewed")),
+    figure("Rejected", rejected.length),
+    figure("Time in seizures", duration(report.seizure_s)),
+    figure("Longest", report.seizures ? duration(report.longest_s) : UNKNOWN),
+  );
 }
 
-async function trendsPart(signal, admission, alerts) {
-  const until = admission.discharged_at ? seconds(admission.discharged_at) : ward.now;
-  if (ward.now - until > DAY_S) {
-    return [
-      h("h2", "Trends"),
-      h("p.muted", "They are no longer kept, so how much was monitored is unknown."),
-    ];
-  }
-  const stayS = until - seconds(admission.admitted_at);
-  // A replay can outrun the wall clock.
-  const signalS = seconds(alerts[0]?.onset) - seconds(alerts.at(-1)?.onset) || 0;
-  const spanS = Math.ceil(clamp(Math.max(stayS, signalS) * 1.05, 900, DAY_S));
-  const chart = trendChart(signal);
-  chart.setAlerts(alerts);
-  const trends = await chart.load(admission.id, spanS);
-  if (!trends) return chart.element;
-  const seenS = sum(trends.monitored_share) * trends.step_s;
-  const share = percent(Math.min(1, seenS / Math.min(stayS, DAY_S)));
-  const seen = `${duration(seenS)} had usable EEG, ${share} of ${stayS > DAY_S ? "that day" : "the stay"}.`;
-  return [
-    h("h2", `Trends of the last ${duration(spanS)}`),
-    h("p.muted", seen, " Any other time is unknown, not seizure-free."),
-    chart.element,
-  ];
+function monitored({ start, end, monitored_s: seenS, seizure_s: seizureS }) {
+  const periodS = Math.max(1, seconds(end) - seconds(start));
+  const burden =
+    seenS > 0 ? ` Seizures took ${percent(Math.min(1, seizureS / seenS))} of that.` : "";
+  const seen = `${duration(seenS)} of usable EEG is on record, ${percent(seenS / periodS)} of the period.`;
+  return h("p", `${seen}${burden} Any other time is unknown, not seizure-free.`);
 }
 
-async function report(signal, id) {
-  const [admission, totals, alerts] = await Promise.all([
-    get(path`v1/admissions/${id}`, signal),
-    get(path`v1/admissions/${id}/seizures`, signal),
-    allAlerts({ admission_id: id }, signal),
-  ]);
-  const seizures = alerts.filter((one) => one.kind === "seizure").reverse();
-  const others = alerts.filter((one) => one.kind !== "seizure").reverse();
-  const withVerdict = (verdict) => seizures.filter((one) => one.review?.verdict === verdict);
-  const trends = await trendsPart(signal, admission, alerts);
-  signal.throwIfAborted();
+/** Fields for the reader's own text, which print as plain paragraphs. */
+function drafting(id) {
+  const edits = new Edits(`report ${id}`, { unsaved: "This text is saved only by signing." });
+  const parts = TEXTS.map((name) => {
+    const field = edits.field(
+      name,
+      name,
+      h("textarea.acts", { "aria-label": word(name), rows: 3, maxlength: 20_000 }),
+    );
+    const printed = h("p.prose.printed");
+    field.addEventListener("input", () => setText(printed, field.value));
+    edits.follow({});
+    setText(printed, field.value);
+    return h("section", h("h2", word(name)), field, printed);
+  });
+  return { edits, parts: [parts, edits.note] };
+}
+
+function sheet(signal, report, { tools, texts, signatures }) {
+  const { admission, signed_by: signer } = report;
+  const [trends, patient] = [trendChart(signal), patientOf(admission) || "No details given"];
+  const stay = `${dateAndClock(admission.admitted_at)} to ${admission.discharged_at ? dateAndClock(admission.discharged_at) : "now"}`;
+  const state = signer
+    ? `Signed by ${signer}, ${dateAndClock(report.signed_at)}`
+    : "Draft, not signed";
+  const link = ({ id, signed_at: at, signed_by: by }) =>
+    h("a", { href: path`#/report/${admission.id}@${id}` }, `${dateAndClock(at)}, ${by}`);
+  trends.setAlerts(alertsOf(report), report.notes);
+  trends.show(admission.id, report.trends);
   return [
+    h("div.running", h("p", [admission.bed, patient, `stay ${admission.id}`, state].join(" · "))),
     h(
-      "header.toolbar",
-      h("h1", `Seizure monitoring report · ${admission.bed}`),
-      simulatedTag(
-        alerts.some((one) => one.simulated) ||
-          (!admission.discharged_at && Boolean(ward.beds.get(admission.bed)?.simulated)),
-      ),
-      h("div.tools", h("button.primary", { onclick: () => print() }, "Print")),
-    ),
-    facts([
-      ["Patient", patientOf(admission) || "No details given"],
-      [
-        "Stay",
-        `${dateAndClock(admission.admitted_at)} to ${admission.discharged_at ? dateAndClock(admission.discharged_at) : "now"}`,
-      ],
-      ["Admission", admission.id],
-      [
-        "Made",
-        `${dateAndClock(ward.now)} by ${session.name}; times are in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`,
-      ],
-    ]),
-    h(
-      "dl.figures",
-      figure("Confirmed", withVerdict("confirmed").length),
-      figure("Unreviewed", withVerdict(undefined).length),
-      figure("Rejected", withVerdict("rejected").length),
-      figure("Total, without rejected", duration(totals.seizure_s)),
-      figure("Longest", totals.seizures ? duration(totals.longest_s) : UNKNOWN),
-    ),
-    h(
-      "section.seizures",
-      h("h2", "Seizures"),
-      seizures.length
-        ? table(
-            ["Onset", "Length", "Belief", "Channels", "Heart, bpm", "Review", "Type and note"],
-            seizures.map(seizureRow),
-          )
-        : h("p", "None was detected or marked."),
-    ),
-    h("section.whole", trends),
-    others.length > 0 &&
+      "div.sheet-body",
       h(
-        "section",
-        h("h2", "Other alarms"),
-        table(
-          ["Began", "Length", "Kind", "Message"],
-          others.map((one) => [
-            dayAndClock(one.onset ?? one.raised_at),
-            duration(ward.durationOf(one)),
-            word(one.kind),
-            one.message,
-          ]),
+        "header.toolbar",
+        h("h1", `Seizure monitoring report · ${admission.bed}`),
+        simulatedTag(
+          alertsOf(report).some((one) => one.simulated) ||
+            (!admission.discharged_at && Boolean(ward.beds.get(admission.bed)?.simulated)),
+        ),
+        h(
+          "div.tools",
+          tools,
+          h("a.button", { href: path`#/read/${admission.id}` }, "Read the EEG"),
+          h("button.primary", { onclick: () => print() }, "Print"),
         ),
       ),
+      signatures.length > 0 && h("div.tools.signed", "Signed reports:", signatures.map(link)),
+      facts([
+        ["Patient", patient],
+        ["Stay", stay],
+        ["Admission", admission.id],
+        [
+          "Period",
+          `${dateAndClock(report.start)} to ${dateAndClock(report.end)}; times are in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`,
+        ],
+        ["State", signer ? state : `${state}; made ${dateAndClock(ward.now)}`],
+      ]),
+      figures(report),
+      monitored(report),
+      texts,
+      seizureTable(report),
+      h("section.whole", h("h2", "Trends"), trends.element),
+      otherTables(report),
+    ),
   ];
 }
 
+/** Its argument is an admission's id, and after an `@` perhaps that of a signed report. */
 export function reportView(signal) {
   const [element, nextSignal] = [h("article.sheet.light"), renewable(signal)];
+
+  async function signed(life, id, reportId) {
+    const report = await get(path`v1/admissions/${id}/reports/${reportId}`, life);
+    const texts = TEXTS.map((name) =>
+      h("section", h("h2", word(name)), h("p.prose", report[name] || UNKNOWN)),
+    );
+    const tools = h("a.button", { href: path`#/report/${id}` }, "New report");
+    return sheet(life, report, { tools, texts, signatures: [] });
+  }
+
+  async function draft(life, id, lastS = 0) {
+    const own = path`v1/admissions/${id}`;
+    const [extent, { reports }] = await Promise.all([
+      get(`${own}/signal`, life),
+      get(`${own}/reports`, life),
+    ]);
+    const isPart = lastS && seconds(extent.end) - lastS > seconds(extent.start);
+    const start = isPart ? iso(seconds(extent.end) - lastS) : undefined;
+    const [report, { edits, parts }] = [
+      await get(`${own}/report${query({ start })}`, life),
+      drafting(id),
+    ];
+
+    async function sign(button) {
+      const changes = edits.changes();
+      const texts = Object.fromEntries(TEXTS.map((name) => [name, changes[name] ?? ""]));
+      button.disabled = true;
+      const stored = await act("Not signed", "POST", `${own}/reports`, {
+        ...texts,
+        start,
+        digest: report.digest,
+      });
+      if (!stored) return show(draft, id, lastS);
+      edits.saved(changes, {});
+      location.hash = path`#/report/${id}@${stored.id}`;
+    }
+
+    const onchange = ({ target }) => show(draft, id, Number(target.value));
+    const tools = [
+      select({ "aria-label": "Period", onchange }, PERIODS, lastS),
+      confirmButton("Sign", "Yes, sign", sign, () =>
+        h("span.small", "A signed report cannot be changed."),
+      ),
+    ];
+    return sheet(life, report, { tools, texts: parts, signatures: reports });
+  }
+
+  const show = (make, ...given) =>
+    make(nextSignal(), ...given).then((parts) => fill(element, parts), showErrorIn(element));
   return {
     element,
-    open: (id) =>
-      report(nextSignal(), id).then((parts) => fill(element, parts), showErrorIn(element)),
+    open(argument) {
+      const [id, reportId] = argument.split("@");
+      show(reportId ? signed : draft, id, reportId);
+    },
   };
 }

@@ -15,6 +15,7 @@ const row = (stay) => [
     h(
       "div.row",
       h("a", { href: "#/review", onclick: () => filterByStay(stay.id) }, "Alerts"),
+      h("a", { href: path`#/read/${stay.id}` }, "EEG"),
       h("a", { href: path`#/report/${stay.id}` }, "Report"),
     ),
   ],

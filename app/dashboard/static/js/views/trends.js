@@ -1,5 +1,6 @@
 // A bed's trends over up to a day.
 
+import { get, path } from "../core/api.js";
 import { clamp, every, h } from "../core/dom.js";
 import { duration } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
@@ -15,7 +16,16 @@ function trends(signal, name) {
   const chart = trendChart(signal);
   let [spanS, admission] = [recall("span", SPANS_S, 3600), undefined];
   const buttons = SPANS_S.map((one) => h("button", { onclick: () => choose(one) }, duration(one)));
-  const load = () => admission !== undefined && !ward.lost && chart.load(admission, spanS);
+  let [alerts, notes] = [[], []];
+
+  async function load() {
+    if (admission === undefined || ward.lost) return;
+    const asked = admission;
+    chart.load(asked, spanS);
+    const found =
+      asked && (await get(path`v1/admissions/${asked}/notes`, signal).catch(() => null));
+    if (asked === admission) chart.setAlerts(alerts, (notes = found?.notes ?? []));
+  }
 
   function choose(chosen) {
     remember("span", (spanS = chosen));
@@ -25,7 +35,7 @@ function trends(signal, name) {
 
   function check() {
     const now = ward.beds.get(name)?.admission_id;
-    if (now !== admission) ((admission = now), load());
+    if (now !== admission) (([admission, notes] = [now, []]), load());
   }
 
   ward.on("change", signal, check);
@@ -44,7 +54,7 @@ function trends(signal, name) {
   return {
     element: chart.element,
     controls: h("div.segments", { role: "group", "aria-label": "Span" }, buttons),
-    onAlerts: chart.setAlerts,
+    onAlerts: (some) => chart.setAlerts((alerts = some), notes),
   };
 }
 

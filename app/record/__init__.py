@@ -1,0 +1,1 @@
+"""What a neurologist reads of a stay: pages of signal, near alarms, and the report."""

@@ -1,0 +1,130 @@
+"""A page of signal in a montage, filtered for reading."""
+
+import base64
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+from scipy import signal
+
+from app.archive.signal.pieces import Piece, follows_on
+from app.record.montages import Montage, MontageName, montages_of
+from app.record.stay import time_of
+from detectors.arrays import Floats
+
+MARGIN_S = 8.0
+"""Read on either side of a page, so that the filters have settled on it."""
+_SHOWN_RATE_HZ = 512
+"""A faster signal is thinned out to between half of this and this."""
+_NOTCH_QUALITY = 20
+
+
+class Display(BaseModel, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True):
+    montage: MontageName = "longitudinal"
+    high_pass_hz: float = Field(default=1.0, ge=0, le=30)
+    low_pass_hz: float = Field(default=70.0, ge=0, le=2500)
+    notch_hz: float = Field(default=0.0, ge=0, le=2500)
+    """For each filter, 0 is off. So is one that the signal's rate has no room for."""
+
+
+class Segment(BaseModel, use_attribute_docstrings=True):
+    start: datetime
+    rate_hz: float
+    labels: list[str]
+    data: str
+    """Base64 of little-endian float32 in µV, one trace after another. NaN is missing."""
+
+
+class Page(BaseModel, use_attribute_docstrings=True):
+    """What no segment covers is a gap."""
+
+    source: Literal["archive", "clip"] = "archive"
+    """A clip stands in where the archive has nothing. It is filtered already."""
+    montage: MontageName
+    """The one that was asked for, if the channels allow it."""
+    montages: list[MontageName] = []
+    eeg: list[Segment] = []
+    ecg: list[Segment] = []
+    damaged: int = 0
+    """How many stored pieces of this time cannot be read."""
+
+
+def page_of(found: Iterable[Piece], start_s: float, end_s: float, display: Display) -> Page:
+    """`found` is in order within each stream."""
+    page, ecg_stream = Page(montage=display.montage), None
+    for run in _joined(found):
+        kinds, rate_hz = run.inputs.kinds, run.inputs.rate_hz
+        first = max(0, math.floor((start_s - run.start) * rate_hz))
+        shown = range(first, min(len(run.samples), math.ceil((end_s - run.start) * rate_hz) + 1))
+        if len(shown) < 2:
+            continue
+        if eeg := {at: one for at, one in enumerate(run.inputs.labels) if kinds[at] == "eeg"}:
+            montages = montages_of(eeg, len(kinds))
+            page.montages = list(montages)
+            page.montage = display.montage if display.montage in montages else "longitudinal"
+            page.eeg.append(_segment(run, montages[page.montage], shown, display))
+        if "ecg" in kinds and (ecg_stream := ecg_stream or run.stream) == run.stream:
+            lead = [("ECG", np.eye(len(kinds))[kinds.index("ecg")])]
+            page.ecg.append(_segment(run, lead, shown, Display(notch_hz=display.notch_hz)))
+    page.eeg.sort(key=lambda one: one.start)
+    return page
+
+
+def _joined(found: Iterable[Piece]) -> list[Piece]:
+    runs: list[list[Piece]] = []
+    for piece in found:
+        last = runs[-1][-1] if runs else None
+        is_alike = last and (last.stream, last.inputs) == (piece.stream, piece.inputs)
+        if not (last and is_alike and follows_on(piece.start - last.end, piece.inputs.rate_hz)):
+            runs.append([])
+        runs[-1].append(piece)
+    return [replace(run[0], samples=np.concatenate([one.samples for one in run])) for run in runs]
+
+
+def _segment(run: Piece, montage: Montage, shown: range, display: Display) -> Segment:
+    weights = np.array([one for _, one in montage]) * run.inputs.microvolts_per_unit
+    missing, rate_hz = np.isnan(run.samples.T), run.inputs.rate_hz
+    traces = weights @ _bridged(run.samples.T, missing)
+    traces -= np.median(traces, axis=1, keepdims=True)
+    stride = math.ceil(rate_hz / _SHOWN_RATE_HZ)
+    if sections := _sections(display, rate_hz, stride):
+        padding = min(traces.shape[1] - 1, round(rate_hz))
+        traces = signal.sosfiltfilt(np.vstack(sections), traces, padtype="even", padlen=padding)
+    if missing.any():
+        traces[(weights != 0).astype(np.float32) @ missing > 0] = np.nan
+    values = traces[:, shown.start : shown.stop : stride].astype("<f4")
+    return Segment(
+        start=time_of(run.start + shown.start / rate_hz),
+        rate_hz=rate_hz / stride,
+        labels=[label for label, _ in montage],
+        data=base64.b64encode(values.tobytes()).decode(),
+    )
+
+
+def _bridged(rows: Floats, missing: np.ndarray) -> Floats:
+    """With straight lines through what is missing, which a filter would otherwise smear."""
+    bridged = np.where(missing, 0.0, rows)
+    for row, holes in zip(bridged, missing, strict=True):
+        if holes.any() and not holes.all():
+            row[holes] = np.interp(np.flatnonzero(holes), np.flatnonzero(~holes), row[~holes])
+    return bridged
+
+
+def _sections(display: Display, rate_hz: float, stride: int) -> Sequence[Floats]:
+    """They run forwards and backwards, so each first-order corner is moved to stay at -3 dB."""
+    shift, highest_hz, sections = math.sqrt(math.sqrt(2) - 1), 0.48 * rate_hz, []
+    if display.high_pass_hz:
+        corner_hz = max(0.01, display.high_pass_hz) * shift
+        sections.append(signal.butter(1, corner_hz, "highpass", fs=rate_hz, output="sos"))
+    if 0 < display.low_pass_hz < highest_hz:
+        warped = math.tan(math.pi * max(0.1, display.low_pass_hz) / rate_hz) / math.sqrt(shift)
+        sections.append(signal.butter(2, 2 * math.atan(warped) / math.pi, output="sos"))
+    if 1 <= display.notch_hz < highest_hz:
+        sections.append(signal.tf2sos(*signal.iirnotch(display.notch_hz, _NOTCH_QUALITY, rate_hz)))
+    if stride > 1:
+        sections.append(signal.butter(4, 0.8 / stride, output="sos"))
+    return sections

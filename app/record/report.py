@@ -1,0 +1,162 @@
+"""A stay's report. A signed one is stored whole, so that nothing which happens later changes it."""
+
+import hashlib
+from datetime import datetime
+from typing import Literal
+
+import sqlalchemy as sa
+from pydantic import BaseModel
+
+from app.record.stay import Stay, time_of
+from app.store.alerts import StoredAlert
+from app.store.stay_records import Finding, Note, find_findings, find_notes
+from app.trends.chart import Trends, chart, columns_for
+from app.trends.rows import unpack
+from detectors.labelling import Span
+from detectors.trends import ROW_S
+from ictal.messages import Admission, Alert
+from ictal.scoring.burden import is_counted, total_s
+
+LONGEST_S = 31 * 86_400
+"""Of trends that are drawn at once."""
+_SHORTEST_CHART_S = 900
+
+
+class SeizureTotals(BaseModel, use_attribute_docstrings=True):
+    """Of the seizures in the EEG and the marked ones, less the rejected. Overlaps count once."""
+
+    seizures: int
+    seizure_s: float
+    longest_s: float
+    """One that goes on counts up to now."""
+
+
+class ReportedSeizure(BaseModel, use_attribute_docstrings=True):
+    onset: datetime
+    ended_at: datetime
+    """The present, if it goes on."""
+    status: Literal["confirmed", "uncertain", "unreviewed"]
+    alerts: list[Alert]
+    """The alarms and marks that are this one seizure."""
+
+
+class Report(SeizureTotals):
+    admission: Admission
+    start: datetime
+    end: datetime
+    """The period, on the signal's clock. A seizure belongs to the period in which it begins."""
+    monitored_s: float
+    """The time with usable EEG, by the trends that are kept. The rest is unknown."""
+    seizure_list: list[ReportedSeizure]
+    not_counted: list[Alert]
+    """Rejected seizures, and alarms of the heart alone."""
+    other_alerts: list[Alert]
+    findings: list[Finding]
+    notes: list[Note]
+    trends: Trends
+    digest: str
+    """Of the seizures and notes. Send it when signing, to sign only what was read."""
+
+
+class Signature(BaseModel):
+    id: str
+    signed_by: str
+    signed_at: datetime
+
+
+class SignedReport(Report, Signature):
+    format: Literal[1] = 1
+    background: str
+    impression: str
+
+
+def totals_of(spans: list[Span]) -> SeizureTotals:
+    longest_s = max((end_s - onset_s for onset_s, end_s in spans), default=0)
+    return SeizureTotals(
+        seizures=len(spans), seizure_s=round(total_s(spans), 1), longest_s=round(longest_s, 1)
+    )
+
+
+def make_report(connection: sa.Connection, stay: Stay, start_s: float, end_s: float) -> Report:
+    def inside(span: Span) -> bool:
+        # A seizure that was marked at the last moment belongs to the stay's last period.
+        return start_s <= span[0] and (span[0] < end_s or end_s >= stay.end_s)
+
+    spans = list(filter(inside, stay.seizures()))
+    seizures = [_reported(stay, span) for span in spans]
+    own = [
+        one for one in stay.alerts if inside(stay.span_of(one)) or _is_whole(stay, start_s, end_s)
+    ]
+    rejected = {one.id for one in stay.alerts if one.rejected}
+    notes = find_notes(connection, stay.admission.id)
+    if not _is_whole(stay, start_s, end_s):
+        notes = [one for one in notes if inside((one.time.timestamp(), 0))]
+    stored = stay.trend_rows(connection, start_s, end_s)
+    monitored_s = sum(
+        unpack(one).values.get("monitored_s", 0)
+        * (min(end_s, one.end_s) - max(start_s, one.end_s - ROW_S))
+        / ROW_S
+        for one in stored
+    )
+    span_s = min(LONGEST_S, max(_SHORTEST_CHART_S, round(1.02 * (end_s - start_s))))
+    first_s, step_s, count = columns_for(end_s, span_s)
+    said = [(one.onset, one.status, [_said(alert) for alert in one.alerts]) for one in seizures]
+    return Report(
+        **dict(totals_of(spans)),
+        admission=stay.admission,
+        start=time_of(start_s),
+        end=time_of(end_s),
+        monitored_s=round(min(monitored_s, end_s - start_s), 1),
+        seizure_list=seizures,
+        not_counted=[
+            one for one in own if one.kind == "seizure" and not (one.merged_into or _counts(one))
+        ],
+        other_alerts=[
+            one
+            for one in own
+            if one.kind != "seizure"
+            and one.end_reason not in ("withdrawn", "superseded")
+            and one.seizure_id not in rejected
+        ],
+        findings=[
+            one
+            for one in find_findings(connection, stay.admission.id)
+            if one.onset.timestamp() < end_s and (one.ended_at or time_of(end_s)) > time_of(start_s)
+        ],
+        notes=notes,
+        trends=chart(stored, spans, start_s=first_s, step_s=step_s, count=count),
+        digest=hashlib.sha256(repr((said, [one.id for one in notes])).encode()).hexdigest()[:16],
+    )
+
+
+def _is_whole(stay: Stay, start_s: float, end_s: float) -> bool:
+    """Technical alarms and notes may be on another clock than the signal, and still belong."""
+    return start_s <= stay.start_s and end_s >= stay.end_s
+
+
+def _counts(alert: StoredAlert) -> bool:
+    return is_counted(alert.source, alert.rejected)
+
+
+def _said(alert: Alert) -> object:
+    return alert.id, alert.ended_at, alert.review and alert.review.model_dump_json()
+
+
+def _reported(stay: Stay, span: Span) -> ReportedSeizure:
+    def belongs(alert: StoredAlert) -> bool:
+        onset_s, end_s = stay.span_of(alert)
+        return span[0] <= onset_s and end_s <= span[1] and not alert.rejected
+
+    alerts = [
+        one for one in stay.seizure_alerts if belongs(one) and (_counts(one) or one.merged_into)
+    ]
+    return ReportedSeizure(
+        onset=time_of(span[0]),
+        ended_at=time_of(span[1]),
+        status="confirmed"
+        if any(one.review for one in alerts)
+        else "uncertain"
+        if any(one.uncertain for one in alerts)
+        else "unreviewed",
+        alerts=list(alerts),
+    )
