@@ -53,7 +53,8 @@ def send_with_a_crash(real, first, crash):
 
 
 def check_equal(real, server, tmp_path):
-    (description, samples), stay = real, stay_of(server, "a")
+    (description, samples), (admission,) = real, server.get("/v1/admissions")["admissions"]
+    stay = f"/v1/admissions/{admission['id']}"
     rate_hz, spans = round(description["rate_hz"]), [(0, 12), (20, 40), (50, 55)]
     path = download(server, stay, tmp_path / "gaps.edf")
     for (start_s, found), (first_s, end_s) in zip(runs_in(path), spans, strict=True):

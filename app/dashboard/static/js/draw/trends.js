@@ -133,7 +133,7 @@ function meanBeliefLane(points, values) {
     points,
     known: (one) => high(one) != null,
     scale: Math.sqrt,
-    marks: [0, 0.25, 1],
+    marks: [0, 1],
     layers: [
       { ink: "belief-soft", low: () => 0, high },
       { ink: "belief", line: high },
