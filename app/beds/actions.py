@@ -167,7 +167,8 @@ class AlertActions:
 
     async def merge(self, alert_id: str, other_id: str, actor: str) -> StoredAlert:
         one, other = await self.get(alert_id), await self.get(other_id)
-        _check_seizure(other, "merged")
+        for alert in (one, other):
+            _check_seizure(alert, "merged")
         if other.merged_into == one.id:
             return one
         whole, part = corrections.merged(one, other)

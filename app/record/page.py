@@ -2,14 +2,13 @@
 
 import base64
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
-from scipy import signal
 
 from app.archive.signal.pieces import Piece, follows_on
 from app.record.montages import Montage, MontageName, montages_of
@@ -20,7 +19,7 @@ MARGIN_S = 8.0
 """Read on either side of a page, so that the filters have settled on it."""
 _SHOWN_RATE_HZ = 512
 """A faster signal is thinned out to between half of this and this."""
-_NOTCH_QUALITY = 20
+_NOTCH_WIDTH_HZ = 1.5
 
 
 class Display(BaseModel, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True):
@@ -28,7 +27,7 @@ class Display(BaseModel, frozen=True, allow_inf_nan=False, use_attribute_docstri
     high_pass_hz: float = Field(default=1.0, ge=0, le=30)
     low_pass_hz: float = Field(default=70.0, ge=0, le=2500)
     notch_hz: float = Field(default=0.0, ge=0, le=2500)
-    """For each filter, 0 is off. So is one that the signal's rate has no room for."""
+    """For each filter, 0 is off."""
 
 
 class Segment(BaseModel, use_attribute_docstrings=True):
@@ -91,9 +90,7 @@ def _segment(run: Piece, montage: Montage, shown: range, display: Display) -> Se
     traces = weights @ _bridged(run.samples.T, missing)
     traces -= np.median(traces, axis=1, keepdims=True)
     stride = math.ceil(rate_hz / _SHOWN_RATE_HZ)
-    if sections := _sections(display, rate_hz, stride):
-        padding = min(traces.shape[1] - 1, round(rate_hz))
-        traces = signal.sosfiltfilt(np.vstack(sections), traces, padtype="even", padlen=padding)
+    traces = _filtered(traces, display, rate_hz, stride)
     if missing.any():
         traces[(weights != 0).astype(np.float32) @ missing > 0] = np.nan
     values = traces[:, shown.start : shown.stop : stride].astype("<f4")
@@ -114,17 +111,20 @@ def _bridged(rows: Floats, missing: np.ndarray) -> Floats:
     return bridged
 
 
-def _sections(display: Display, rate_hz: float, stride: int) -> Sequence[Floats]:
-    """They run forwards and backwards, so each first-order corner is moved to stay at -3 dB."""
-    shift, highest_hz, sections = math.sqrt(math.sqrt(2) - 1), 0.48 * rate_hz, []
+def _filtered(traces: Floats, display: Display, rate_hz: float, stride: int) -> Floats:
+    """By their spectra, so that no wave is shifted. Mirrored ends keep the edges from ringing."""
+    length = traces.shape[1]
+    padding = 2 ** math.ceil(math.log2(length + 4 * rate_hz)) - length
+    padded = np.pad(traces, ((0, 0), (padding // 2, padding - padding // 2)), "reflect")
+    hz = np.fft.rfftfreq(padded.shape[1], 1 / rate_hz)
+    gains = np.ones(len(hz))
     if display.high_pass_hz:
-        corner_hz = max(0.01, display.high_pass_hz) * shift
-        sections.append(signal.butter(1, corner_hz, "highpass", fs=rate_hz, output="sos"))
-    if 0 < display.low_pass_hz < highest_hz:
-        warped = math.tan(math.pi * max(0.1, display.low_pass_hz) / rate_hz) / math.sqrt(shift)
-        sections.append(signal.butter(2, 2 * math.atan(warped) / math.pi, output="sos"))
-    if 1 <= display.notch_hz < highest_hz:
-        sections.append(signal.tf2sos(*signal.iirnotch(display.notch_hz, _NOTCH_QUALITY, rate_hz)))
+        gains *= hz / np.hypot(hz, display.high_pass_hz)
+    if display.low_pass_hz:
+        gains /= np.hypot(1, (hz / max(display.low_pass_hz, 0.1)) ** 2)
+    if display.notch_hz:
+        gains *= 1 - np.exp(-(((hz - display.notch_hz) / _NOTCH_WIDTH_HZ) ** 2))
     if stride > 1:
-        sections.append(signal.butter(4, 0.8 / stride, output="sos"))
-    return sections
+        gains /= np.hypot(1, (hz * stride / (0.4 * rate_hz)) ** 8)
+    filtered: Floats = np.fft.irfft(np.fft.rfft(padded) * gains)
+    return filtered[:, padding // 2 : padding // 2 + length]

@@ -21,7 +21,8 @@ class Stay:
     admission: Admission
     start_s: float
     end_s: float
-    """The present, or the discharge."""
+    now_s: float
+    """The present, or the discharge. It is before `end_s` if the clock has stepped back."""
     archived: Span | None
     alerts: Sequence[StoredAlert]
     """Oldest first."""
@@ -33,7 +34,7 @@ class Stay:
         if alert.ended_at:
             return onset_s, alert.ended_at.timestamp()
         return onset_s, max(
-            self.end_s, (alert.detected_at or alert.onset or alert.raised_at).timestamp()
+            self.now_s, (alert.detected_at or alert.onset or alert.raised_at).timestamp()
         )
 
     @property
@@ -66,19 +67,17 @@ def find_stay(
     """
     until = admission.discharged_at or datetime.now(UTC)
     archived = find_extent(connection, admission.id)
-    times_s = [*(archived or ())]
     first = rows.first_row(connection, admission.id) or next(iter(unsaved_rows), None)
     newest = unsaved_rows[-1] if unsaved_rows else rows.newest_row(connection, admission.id)
+    start_s, now_s = archived or (admission.admitted_at.timestamp(), until.timestamp())
     if first and newest:
-        waited_s = (first.made_at - admission.admitted_at).total_seconds()
-        times_s.append(first.end_s - max(ROW_S, waited_s))
+        start_s = first.end_s - max(ROW_S, (first.made_at - admission.admitted_at).total_seconds())
         # The clock runs on after the last row, so that a silence shows as a gap.
-        times_s.append(newest.end_s + max(0.0, (until - newest.made_at).total_seconds()))
-    elif not archived:
-        times_s += [admission.admitted_at.timestamp(), until.timestamp()]
+        now_s = newest.end_s + max(0.0, (until - newest.made_at).total_seconds())
     times = (time for one in alerts if one.kind == "seizure" for time in (one.onset, one.ended_at))
-    times_s += [time.timestamp() for time in times if time]
-    return Stay(admission, max(0.0, min(times_s)), max(times_s), archived, alerts, unsaved_rows)
+    times_s = [start_s, now_s, *(archived or ()), *(time.timestamp() for time in times if time)]
+    period = (max(0.0, min(times_s)), max(times_s))
+    return Stay(admission, *period, now_s, archived, alerts, unsaved_rows)
 
 
 def time_of(time_s: float) -> datetime:

@@ -41,7 +41,7 @@ async def list_notes(service: Service, admission: OwnAdmission) -> Notes:
 @router.post("/admissions/{id}/notes", status_code=201)
 async def add_note(service: Service, actor: Actor, stay: OwnStay, body: NewNote) -> Note:
     """A repeat with the same time changes nothing."""
-    admission, time = stay.admission, (body.time or time_of(stay.end_s)).astimezone(UTC)
+    admission, time = stay.admission, (body.time or time_of(stay.now_s)).astimezone(UTC)
     note = new_note(admission.id, time, body.text, body.duration_s, actor)
     save = partial(stay_records.save, table=tables.notes, admission_id=admission.id, record=note)
     await write_audited(service, entry_of(admission, actor, "add_note", note_id=note.id), save)

@@ -33,7 +33,7 @@ async def get_trends(
     end: SignalTime | None = None,
 ) -> Response:
     """aEEG, spectrogram, asymmetry, heart rate and seizures. They end now, or at the discharge."""
-    start_s, step_s, count = columns_for(end.timestamp() if end else stay.end_s, span_s)
+    start_s, step_s, count = columns_for(end.timestamp() if end else stay.now_s, span_s)
 
     def read(connection: sa.Connection) -> str:
         rows = stay.trend_rows(connection, start_s, start_s + count * step_s)

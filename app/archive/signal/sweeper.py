@@ -59,6 +59,8 @@ class Sweeper:
                 await self.sweep()
             except (OSError, StoreError) as error:  # The writers report a store that fails.
                 _log.debug("the archive is not swept: %s", error)
+            except Exception:  # The archive must never take the alarms down with it.
+                _log.exception("the archive is not swept")
             await asyncio.sleep(max(_EVERY_S, min(600, self._counting_s / _COUNTING_SHARE)))
 
     async def sweep(self) -> None:

@@ -7,7 +7,13 @@ from contextlib import asynccontextmanager, suppress
 
 import nats.errors
 from nats.js import api
-from nats.js.errors import APIError, BucketNotFoundError, ObjectDeletedError, ObjectNotFoundError
+from nats.js.errors import (
+    APIError,
+    BucketNotFoundError,
+    NotFoundError,
+    ObjectDeletedError,
+    ObjectNotFoundError,
+)
 from nats.js.object_store import ObjectStore
 
 from app.archive.signal.settings import ArchiveSettings
@@ -20,8 +26,9 @@ from app.store.files import files_in
 _KEEP_S = 86_400
 """The state of a bed that has had no signal for this long is dropped."""
 _ANSWER_S = 5.0
-_NO_ROOM = (10002, 10005, 10047)
-"""JetStream's codes for a stream that the account, the cluster or the server has no room for."""
+_PROBE = "ictal_room"
+"""One name for all nodes, so that none finds its room taken by another's probe."""
+_LEAST_ROOM = 2**20
 
 
 class BlockBucket:
@@ -82,8 +89,8 @@ class PieceBucket(BlockBucket):
         super().__init__(bus, tuning)
         self._name = "ictal_signal"
         """Without the log's id, which a restore changes. Its keys are unique anyway."""
-        self._room = 2 * round(settings.quota_gb * 1e9)
-        self._measured = False
+        self._wanted = 2 * round(settings.quota_gb * 1e9)
+        self._room: int | None = None
 
     async def delete(self, key: str) -> None:
         """The object store would keep a marker of each deleted piece for ever."""
@@ -93,23 +100,27 @@ class PieceBucket(BlockBucket):
             await self._bus.client.jetstream().purge_stream(f"OBJ_{self._name}", subject=marker)
 
     async def capacity(self, used: int) -> float:
-        while used and self._room and not self._measured:
+        if used and self._room is None:
             async with self._opened():
-                self._measured = await self._has_room()
-            self._room = self._room if self._measured else self._room * 2 // 3
-        return self._room / 2
+                self._room = await self._measure_room()
+        return (self._room or self._wanted) / 2
 
-    async def _has_room(self) -> bool:
+    async def _measure_room(self) -> int:
         """A server tells its limit only by refusing a stream that asks for more."""
-        jetstream, name = self._bus.client.jetstream(), f"{self._bus.prefix}_room_{self._bus.node}"
-        try:
-            await jetstream.add_stream(name=name, max_bytes=self._room)
-        except APIError as error:
-            if error.err_code in _NO_ROOM:
-                return False
-            raise
-        await jetstream.delete_stream(name)
-        return True
+        jetstream, room = self._bus.client.jetstream(), self._wanted
+        with suppress(NotFoundError):
+            await jetstream.delete_stream(_PROBE)
+        while True:
+            try:
+                await jetstream.add_stream(name=_PROBE, max_bytes=room)
+            except APIError as error:
+                # Any other refusal must not pass for a full store, which would be emptied.
+                if room < _LEAST_ROOM or "insufficient storage" not in (error.description or ""):
+                    raise
+                room = room * 2 // 3
+            else:
+                await jetstream.delete_stream(_PROBE)
+                return room
 
 
 async def copy_pieces(settings: Settings) -> None:

@@ -81,8 +81,8 @@ def test_a_viewer_that_stops_reading_is_dropped_and_delays_no_bed(server):
         Device(server, "seen", chunk_s=60) as device,
         connect(f"{server.ws_url}/v1/beds/seen/live", sock=link, max_queue=1) as viewer,
     ):
-        for _ in range(360):
-            device.send(seconds(CALM, 0, 5)).flush()
+        for _ in range(90):
+            device.send(seconds(CALM, 0, 20), 5).flush()
         messages = []
         with pytest.raises(ConnectionClosed, match="1013"):
             messages.extend(map(json.loads, viewer))

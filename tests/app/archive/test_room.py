@@ -1,9 +1,16 @@
 """An archive that is full, old or damaged holds back no alarm, and the rest of it reads."""
 
+import asyncio
+import shutil
 from datetime import datetime
 
 import pytest
 
+from app.archive.signal.settings import ArchiveSettings
+from app.cluster.storage.bucket import PieceBucket
+from app.cluster.transport.bus import Bus
+from app.settings import ClusterTuning
+from benchmarks.engines import running_nats
 from tests.support.record import download, iso, runs_in, stay_of
 from tests.support.server import running_server, wait_for
 from tests.support.streaming import RATE_HZ, Device, seconds, simulated
@@ -90,3 +97,17 @@ def test_a_damaged_or_lost_piece_is_a_gap(tmp_path):
         ]
         page = server.get(f"{stay}/page", start=iso(T0 + 5), span_s=16)
         assert (page["damaged"], len(page["eeg"])) == (1, 2)
+
+
+def test_a_cluster_takes_less_than_its_quota_if_jetstream_has_less(engines, tmp_path):
+    async def capacities(port):
+        bus = Bus("a", "b")
+        await bus.connect([f"nats://127.0.0.1:{port}"])
+        settings = [ArchiveSettings(quota_gb=one) for one in (0.01, 1e6)]
+        found = [await PieceBucket(bus, ClusterTuning(), one).capacity(1) for one in settings]
+        await bus.close()
+        return found
+
+    with running_nats(tmp_path, 1) as [(_, port)]:
+        small, large = asyncio.run(capacities(port))
+    assert small == 1e7 < large < shutil.disk_usage(tmp_path).total / 2

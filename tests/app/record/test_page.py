@@ -66,7 +66,7 @@ def test_channels_without_electrodes_are_shown_as_they_are():
         (1, {"high_pass_hz": 1}, 0.707),
         (30, {"low_pass_hz": 30}, 0.707),
         (50, {"notch_hz": 50}, 0),
-        (60, {"notch_hz": 50}, 0.98),
+        (60, {"notch_hz": 50}, 1),
     ],
 )
 def test_a_filter_has_its_corner_where_it_says(rate_hz, hz, filters, gain):

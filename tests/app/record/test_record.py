@@ -68,7 +68,8 @@ def test_a_seizure_that_is_also_marked_twice_counts_once_and_a_rejected_one_leav
     for one in (alert, *marks):
         server.http.put(f"/v1/alerts/{one['id']}/review", json={"verdict": "rejected"})
     report = server.get(f"{stay}/report")
-    assert (report["seizures"], len(report["not_counted"]), report["other_alerts"]) == (0, 3, [])
+    assert (report["seizures"], len(report["not_counted"])) == (0, 3)
+    assert [one["kind"] for one in report["other_alerts"]] == ["monitoring_stopped"]
     assert not server.alerts(bed="once", open=True)
 
 
@@ -155,3 +156,14 @@ def test_reading_is_audited_once_for_many_pages(server):
         assert (since_start(page["eeg"][0]["start"]), len(page["ecg"])) == (start_s, 1)
     wait_for(lambda: server.get("/v1/audit", bed="read")["entries"][0]["action"] == "read_signal")
     assert server.get("/v1/audit", bed="read")["entries"][1]["action"] != "read_signal"
+
+
+def test_after_a_step_back_the_trends_end_at_the_new_present_and_the_stay_spans_both(server):
+    with Device(server, "stepped", start=T0) as device:
+        device.send(simulated(40))
+        device.start -= 86_400
+        device.send(simulated(60)).end()
+    stay = stay_of(server, "stepped")
+    wait_for(lambda: since_start(server.get(f"{stay}/trends")["start"]) < -86_400)
+    period = server.get(f"{stay}/signal")
+    assert since_start(period["start"]) <= 40 - 86_400 < 39 < since_start(period["end"])
