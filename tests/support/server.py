@@ -10,6 +10,8 @@ from pathlib import Path
 
 import httpx
 
+from tests.support.forked import Forked
+
 ICTAL = Path(sys.executable).with_name("ictal")
 
 
@@ -54,12 +56,14 @@ class Server:
         }
 
     def start(self):
-        command = [*self.command, "serve", "--port", str(self.port), "--data-dir", self.data_dir]
+        arguments = ["serve", "--port", str(self.port), "--data-dir", self.data_dir, *self.args]
         self.log_path.parent.mkdir(parents=True, exist_ok=True)
-        with self.log_path.open("ab") as log:
-            self.process = subprocess.Popen(
-                [*command, *self.args], env=self.env, stdout=log, stderr=log
-            )
+        if self.command == [ICTAL] and sys.platform == "linux":
+            self.process = Forked(arguments, self.env, self.log_path)
+        else:
+            with self.log_path.open("ab") as log:
+                command = [*self.command, *arguments]
+                self.process = subprocess.Popen(command, env=self.env, stdout=log, stderr=log)
         wait_for(self._ready, timeout_s=180, what="ready server")
         return self
 
