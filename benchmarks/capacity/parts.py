@@ -29,8 +29,8 @@ class Sizes:
     endurance_beds: int = 300
     endurance_s: int = 600
     short_s: int = 20
-    lead_in_s: int = 40
-    """Each bed has a background by then. Until that, its gate is held open."""
+    lead_in_s: int = 110
+    """Each bed's background has settled by then. Until that, its gate is held open."""
     few_beds: tuple[int, ...] = (30, 100)
     many_beds: tuple[int, ...] = (350, 400, 450, 500, 600, 800)
     lsl_beds: int = 64
