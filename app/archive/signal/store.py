@@ -11,6 +11,7 @@ from app.archive.signal.settings import ArchiveSettings
 from app.archive.store import BlockFolder, BlockStore
 
 FOLDER = "signal"
+_RESERVE_BYTES = 256e6
 
 
 class PieceStore(BlockStore, Protocol):
@@ -21,13 +22,15 @@ class PieceStore(BlockStore, Protocol):
 class PieceFolder(BlockFolder):
     def __init__(self, data_dir: Path, settings: ArchiveSettings) -> None:
         super().__init__(data_dir, FOLDER)
-        self._reserve = settings.min_free_mb * 1e6
+        self._min_free_mb = settings.min_free_mb
 
     async def capacity(self, used: int) -> float:
-        return used + await asyncio.to_thread(self._free) - 2 * self._reserve
+        free, reserve = await asyncio.to_thread(self._free_and_reserve)
+        return used + free - 2 * reserve
 
     def _write(self, path: Path, body: bytes) -> None:
-        if self._free() - len(body) < self._reserve:
+        free, reserve = self._free_and_reserve()
+        if free - len(body) < reserve:
             raise OSError(errno.ENOSPC, "the disk is nearly full")
         super()._write(path, body)
 
@@ -37,8 +40,8 @@ class PieceFolder(BlockFolder):
             path.parent.rmdir()
             path.parent.parent.rmdir()
 
-    def _free(self) -> int:
+    def _free_and_reserve(self) -> tuple[int, float]:
         """The folder may be a disk of its own."""
-        return shutil.disk_usage(
-            self._folder if self._folder.exists() else self._folder.parent
-        ).free
+        disk = shutil.disk_usage(self._folder if self._folder.exists() else self._folder.parent)
+        usual = min(_RESERVE_BYTES, disk.total / 4)
+        return disk.free, usual if self._min_free_mb is None else self._min_free_mb * 1e6

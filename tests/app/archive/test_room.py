@@ -29,13 +29,13 @@ def test_at_the_quota_the_oldest_goes_but_not_a_kept_stay_or_a_confirmed_seizure
     with either_mode(1, archive__quota_gb=0.003) as server:
         for bed in ("kept", "confirmed", "plain"):
             with Device(server, bed, start=T0) as device:
-                device.send(simulated(130, 30)).end()
+                device.send(simulated(130, 30)).flush().end()
         kept, confirmed, plain = (stay_of(server, bed) for bed in ("kept", "confirmed", "plain"))
         server.http.put(f"{kept}/keep").raise_for_status()
         (alert,) = server.alerts(bed="confirmed", kind="seizure")
         server.http.put(f"/v1/alerts/{alert['id']}/review", json={"verdict": "confirmed"})
         with Device(server, "new", start=T0) as device:
-            device.send(simulated(1200)).send(seconds(simulated(130, 30), 30)).end()
+            device.send(simulated(1200)).send(seconds(simulated(130, 30), 30)).flush().end()
         assert server.alerts(bed="new", kind="seizure")
         new = stay_of(server, "new")
         wait_for(lambda: first_second(server, new) and first_second(server, plain) is None)
@@ -55,7 +55,7 @@ def test_signal_goes_after_its_retention_time_once_nothing_keeps_it(tmp_path):
         server.http.put(f"{kept}/keep")
         for bed in ("kept", "plain"):
             with Device(server, bed, start=T0) as device:
-                device.send(simulated(20)).end()
+                device.send(simulated(20)).flush().end()
         wait_for(lambda: first_second(server, plain) is None)
         assert first_second(server, kept) == 0
         server.http.delete(f"{kept}/keep")

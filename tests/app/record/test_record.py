@@ -22,7 +22,9 @@ def server(either_mode):
 
 def stay_with(server, bed, samples):
     with Device(server, bed, start=T0) as device:
-        device.send(samples).end()
+        device.send(samples).flush().end()
+    wait_for(lambda: server.alerts(bed=bed, kind="monitoring_stopped"))
+    wait_for(lambda: all(one["ended_at"] for one in server.alerts(bed=bed, kind="seizure")))
     return stay_of(server, bed)
 
 
@@ -115,7 +117,7 @@ def test_a_report_covers_a_stay_of_days_or_a_part_and_a_signed_one_does_not_chan
     with Device(server, "days", start=T0) as device:
         device.send(simulated(130, 30))
         device.index = 2 * 86_400 * RATE_HZ
-        device.send(simulated(60)).end()
+        device.send(simulated(60)).flush().end()
     stay = stay_of(server, "days")
     wait_for(lambda: server.get(f"{stay}/report")["monitored_s"] > 160)
     report = server.get(f"{stay}/report")
@@ -162,7 +164,7 @@ def test_after_a_step_back_the_trends_end_at_the_new_present_and_the_stay_spans_
     with Device(server, "stepped", start=T0) as device:
         device.send(simulated(40))
         device.start -= 86_400
-        device.send(simulated(60)).end()
+        device.send(simulated(60)).flush().end()
     stay = stay_of(server, "stepped")
     wait_for(lambda: since_start(server.get(f"{stay}/trends")["start"]) < -86_400)
     period = server.get(f"{stay}/signal")

@@ -131,4 +131,4 @@ def test_the_route_follows_the_signal_clock_reviews_and_admissions(either_mode):
         assert server.get(f"/v1/admissions/{admission_id}/trends")["sides"] == {}
         assert list(server.get(path)["sides"]) == ["left", "right"]
         assert server.http.get("/v1/admissions/nobody/trends").status_code == 404
-        assert server.http.get(path, params={"span_s": 86_401}).status_code == 422
+        assert server.http.get(path, params={"span_s": 31 * 86_400 + 1}).status_code == 422
