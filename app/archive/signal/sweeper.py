@@ -44,6 +44,7 @@ class Sweeper:
         self._settings = settings
         self._crowded_at = -math.inf
         self._counting_s = 0.0
+        self._started_at = datetime.now(UTC)
 
     def faults(self) -> list[Condition]:
         message = (
@@ -65,7 +66,10 @@ class Sweeper:
 
     async def sweep(self) -> None:
         used, now = await self._database.read(self._count), datetime.now(UTC)
-        excess = used - min(self._settings.quota_gb * 1e9, await self._store.capacity(used))
+        limit = min(self._settings.quota_gb * 1e9, await self._store.capacity(used))
+        excess = used - limit
+        if used < limit / 2:
+            self._crowded_at = -math.inf
         expired = now - timedelta(days=self._settings.retention_days)
         while True:
             entries, protected = await self._database.read(_oldest)
@@ -79,13 +83,11 @@ class Sweeper:
                 await self._blocks.delete(entry.key)
                 deleted.append(entry.key)
                 excess -= entry.size
-                if entry.made_at >= max(expired, now - _TOO_YOUNG):
+                if entry.made_at >= max(expired, now - _TOO_YOUNG, self._started_at):
                     self._crowded_at = time.monotonic()
             if not (deleted or kept):
                 break
             await self._database.write(partial(index.settle, deleted=deleted, kept=kept))
-        if used and excess > 0:
-            self._crowded_at = time.monotonic()
 
     def _count(self, connection: sa.Connection) -> int:
         began = time.monotonic()

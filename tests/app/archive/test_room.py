@@ -2,6 +2,7 @@
 
 import asyncio
 import shutil
+import time
 from datetime import datetime
 
 import pytest
@@ -39,10 +40,11 @@ def test_at_the_quota_the_oldest_goes_but_not_a_kept_stay_or_a_confirmed_seizure
         assert server.alerts(bed="new", kind="seizure")
         new = stay_of(server, "new")
         wait_for(lambda: first_second(server, new) and first_second(server, plain) is None)
+        time.sleep(7)  # The last sweep must not delete under a download.
         for stay in (kept, confirmed):
             assert len(runs_in(download(server, stay, tmp_path / "a.edf"))[0][1]) == 130 * RATE_HZ
         ((_, newest),) = runs_in(download(server, new, tmp_path / "b.edf"))
-        assert 100 < len(newest) / RATE_HZ < 1200
+        assert 100 < len(newest) / RATE_HZ < 1300  # That many were sent.
         (fault,) = wait_for(lambda: server.alerts(kind="storage_fault"))
         assert "archive is full" in fault["message"]
 
