@@ -102,7 +102,8 @@ def test_an_empty_database_file_is_refused_and_left_alone(tmp_path):
 def test_it_starts_and_alarms_without_its_database_and_lets_no_stranger_in(
     small_disk, hindrance, cleanly
 ):
-    with running_server(small_disk) as server:
+    # An archive would give up its signal, and the disk would no longer be full.
+    with running_server(small_disk, archive__enabled=False) as server:
         earlier = seize(server)
         with closing(Database(small_disk)) as database:
             token = database.write_now(lambda to: create_token(to, "a", Role.ADMIN, actor="test"))
