@@ -1,10 +1,11 @@
 """A data folder, a model and a client program from release c212fbc, together on today's service."""
 
-import shutil
 import subprocess
 import sys
+from datetime import datetime, timedelta
 from pathlib import Path
 
+import edfio
 import numpy as np
 
 from tests.support.frozen_database import thaw
@@ -35,12 +36,33 @@ def test_its_folder_its_model_and_its_program_still_work(tmp_path):
         assert done.stdout.splitlines() == expected, done.stderr
 
 
+def first_format_clip(onset):
+    """As `ictal-edf-1` has it: dated in UTC without saying so, with zeros for what is missing."""
+    start = datetime.fromisoformat(onset) - timedelta(seconds=2)
+    wave = 100 * np.sin(2 * np.pi * 5 * np.arange(1280) / 128)
+    wave[640:768] = 0
+    return edfio.Edf(
+        [
+            edfio.EdfSignal(wave, 128, label="F7-T7", physical_dimension="uV"),
+            edfio.EdfSignal(np.zeros(2560), 256, label="ECG", physical_dimension="uV"),
+        ],
+        recording=edfio.Recording(
+            startdate=start.date(), equipment_code="Ictal", additional=["ictal-edf-1"]
+        ),
+        starttime=start.time(),
+        annotations=[
+            edfio.EdfAnnotation(2, 5, "seizure"),
+            edfio.EdfAnnotation(5, 1, "BAD missing: F7-T7"),
+        ],
+    )
+
+
 def test_its_stay_opens_in_the_reader_and_the_report(tmp_path):
     folder = thaw(TESTS / "app/store/formats/v0004.sql", tmp_path / "data")
     with running_server(folder, time_zone="Asia/Tokyo") as server:
         (alert,), stay = server.alerts(verdict="confirmed"), stay_of(server, "reviewed")
         (folder / "clips").mkdir()
-        shutil.copy(TESTS / "app/store/formats/clip-1.edf", folder / f"clips/{alert['id']}.edf")
+        first_format_clip(alert["onset"]).write(folder / f"clips/{alert['id']}.edf")
         page = server.get(f"{stay}/page", start=alert["onset"], span_s=6)
         assert (page["source"], page["eeg"][0]["start"]) == ("clip", alert["onset"])
         trace = traces_of(page["eeg"][0])["F7-T7"]
