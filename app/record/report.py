@@ -21,6 +21,8 @@ LONGEST_S = 31 * 86_400
 """Of trends that are drawn at once."""
 _SHORTEST_CHART_S = 900
 
+Status = Literal["confirmed", "uncertain", "unreviewed"]
+
 
 class SeizureTotals(BaseModel, use_attribute_docstrings=True):
     """Of the seizures in the EEG and the marked ones, less the rejected. Overlaps count once."""
@@ -35,7 +37,7 @@ class ReportedSeizure(BaseModel, use_attribute_docstrings=True):
     onset: datetime
     ended_at: datetime
     """The present, if it goes on."""
-    status: Literal["confirmed", "uncertain", "unreviewed"]
+    status: Status
     alerts: list[Alert]
     """The alarms and marks that are this one seizure."""
 
@@ -84,13 +86,12 @@ def make_report(connection: sa.Connection, stay: Stay, start_s: float, end_s: fl
 
     spans = list(filter(inside, stay.seizures()))
     seizures = [_reported(stay, span) for span in spans]
-    own = [
-        one for one in stay.alerts if inside(stay.span_of(one)) or _is_whole(stay, start_s, end_s)
-    ]
-    rejected = {one.id for one in stay.alerts if one.rejected}
-    notes = find_notes(connection, stay.admission.id)
-    if not _is_whole(stay, start_s, end_s):
+    own, notes = stay.alerts, find_notes(connection, stay.admission.id)
+    # Technical alarms and notes may be on another clock than the signal. A whole stay has them all.
+    if start_s > stay.start_s or end_s < stay.end_s:
+        own = [one for one in own if inside(stay.span_of(one))]
         notes = [one for one in notes if inside((one.time.timestamp(), 0))]
+    rejected = {one.id for one in stay.alerts if one.rejected}
     stored = stay.trend_rows(connection, start_s, end_s)
     monitored_s = sum(
         unpack(one).values.get("monitored_s", 0)
@@ -129,17 +130,18 @@ def make_report(connection: sa.Connection, stay: Stay, start_s: float, end_s: fl
     )
 
 
-def _is_whole(stay: Stay, start_s: float, end_s: float) -> bool:
-    """Technical alarms and notes may be on another clock than the signal, and still belong."""
-    return start_s <= stay.start_s and end_s >= stay.end_s
-
-
 def _counts(alert: StoredAlert) -> bool:
     return is_counted(alert.source, alert.rejected)
 
 
 def _said(alert: Alert) -> object:
     return alert.id, alert.ended_at, alert.review and alert.review.model_dump_json()
+
+
+def _status_of(alerts: list[StoredAlert]) -> Status:
+    if any(one.review for one in alerts):
+        return "confirmed"
+    return "uncertain" if any(one.uncertain for one in alerts) else "unreviewed"
 
 
 def _reported(stay: Stay, span: Span) -> ReportedSeizure:
@@ -153,10 +155,6 @@ def _reported(stay: Stay, span: Span) -> ReportedSeizure:
     return ReportedSeizure(
         onset=time_of(span[0]),
         ended_at=time_of(span[1]),
-        status="confirmed"
-        if any(one.review for one in alerts)
-        else "uncertain"
-        if any(one.uncertain for one in alerts)
-        else "unreviewed",
+        status=_status_of(alerts),
         alerts=list(alerts),
     )

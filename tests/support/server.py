@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import socket
 import subprocess
 import sys
 import time
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import httpx
 
+from benchmarks.engines import free_port
 from tests.support.forked import Forked
 
 ICTAL = Path(sys.executable).with_name("ictal")
@@ -23,12 +23,6 @@ def wait_for(condition, timeout_s=30.0, what=None):
             raise AssertionError(f"no {what or 'result'} within {timeout_s} s; last: {result!r}")
         time.sleep(0.05)
     return result
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 class Server:
