@@ -8,6 +8,7 @@ import time
 from contextlib import closing, contextmanager
 from urllib.parse import quote, urlsplit
 
+import nats
 import numpy as np
 import psycopg
 import pytest
@@ -51,6 +52,23 @@ def silent(server):
         yield
     finally:
         server.process.send_signal(signal.SIGCONT)
+
+
+def has_all_replicas(nats_url):
+    """Whether every stream has a leader, and two followers that have caught up with it."""
+
+    async def ask():
+        async with await nats.connect(nats_url.split(",")) as client:
+            groups = [one.cluster for one in await client.jetstream().streams_info()]
+        return all(
+            one and one.leader and [peer.current for peer in one.replicas or ()] == [True, True]
+            for one in groups
+        )
+
+    try:
+        return asyncio.run(ask())
+    except nats.errors.Error:  # The servers have no leader yet.
+        return False
 
 
 def test_a_postgresql_host_that_vanishes_is_noticed_within_10_s(engines):
@@ -120,6 +138,8 @@ def test_with_three_nats_servers_each_may_vanish_and_no_signal_is_lost(engines, 
         with running_nodes(tmp_path, 1, urls, cluster__replicas=3) as [node]:
             devices = [Device(node, bed, start=1.7e9, chunk_s=60) for bed in beds]
             for turn, (server, _) in enumerate(servers):
+                # With one server still behind, the loss of the next is the loss of two.
+                wait_for(lambda: has_all_replicas(nats_url), 60)
                 with silent(server):
                     began = time.monotonic()
                     for device in devices:
@@ -127,7 +147,6 @@ def test_with_three_nats_servers_each_may_vanish_and_no_signal_is_lost(engines, 
                     for device in devices:
                         device.flush()
                     assert time.monotonic() - began < 30
-                time.sleep(3)  # For it to catch up, before the next one goes.
             for bed, device in zip(beds, devices, strict=True):
                 shown = node.bed(bed)
                 assert (shown["latest"]["time"][-3:], shown["streams"][0]["gaps"]) == ("50Z", 0)

@@ -156,8 +156,12 @@ def test_reading_is_audited_once_for_many_pages(server):
     for start_s in range(0, 30, 10):
         page = server.get(f"{stay}/page", start=iso(T0 + start_s), montage="average")
         assert (since_start(page["eeg"][0]["start"]), len(page["ecg"])) == (start_s, 1)
-    wait_for(lambda: server.get("/v1/audit", bed="read")["entries"][0]["action"] == "read_signal")
-    assert server.get("/v1/audit", bed="read")["entries"][1]["action"] != "read_signal"
+
+    def actions():
+        return [one["action"] for one in server.get("/v1/audit", bed="read")["entries"]]
+
+    wait_for(lambda: "read_signal" in actions())
+    assert actions().count("read_signal") == 1
 
 
 def test_after_a_step_back_the_trends_end_at_the_new_present_and_the_stay_spans_both(server):
