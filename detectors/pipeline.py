@@ -7,13 +7,13 @@ from itertools import starmap
 from detectors.arrays import Floats
 from detectors.conditioning.layout import Layout
 from detectors.decisions import Decision, EegState, Episode
+from detectors.eeg.tuning import Tuning
 from detectors.episodes import EpisodeTracker
 from detectors.failures import Failures
 from detectors.findings import FindingTracker
 from detectors.fusion import combine_all
 from detectors.models.model import Model
 from detectors.sources import Sources
-from detectors.tuning import Tuning
 
 
 class Pipeline:

@@ -43,7 +43,7 @@ class ModalitySource:
             return False
         try:
             self.detector = self.detector or modality.detector(channel.label, layout.rate_hz)
-            state = self.detector.step(end_s, rows[:, at] * channel.microvolts_per_unit)
+            state = self.detector.step(end_s, layout.microvolts(rows, at))
         except Exception as error:
             log.note(self.name, error)
             self.detector, state = None, ModalityState(end_s, "absent")
@@ -86,7 +86,7 @@ class Sources:
         if layout.derivations:
             self.eeg_stream = name
             if self.eeg is None or self.eeg.layout != layout:
-                self.eeg = EegDetector(layout, self._model.assessor(layout))
+                self.eeg = EegDetector(layout, self._model.assessor(layout), self._model.patient)
 
     def close(self, name: str) -> None:
         if self.eeg_stream == name:

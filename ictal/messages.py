@@ -178,6 +178,9 @@ class Admission(_Message):
     age_years: float | None = None
     sex: str | None = None
     location: str | None = None
+    patient_id: str | None = None
+    name: str | None = None
+    """The patient's. Both are left out for a screen that may not show them."""
 
 
 class ChannelOverride(_Message):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from app.analysis.events import StoredEvent
 from detectors.arrays import Floats
-from detectors.tuning import Tuning
+from detectors.eeg.tuning import Tuning
 from ictal.messages import ChannelOverride
 from ictal.streams import StreamDescription
 

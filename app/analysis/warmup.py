@@ -1,4 +1,4 @@
-"""Compiles and loads all that a seizure needs, so that the first real one does not wait for it."""
+"""Compiles and loads all that a bed needs, before the first one is taken."""
 
 import logging
 
@@ -6,30 +6,13 @@ import numpy as np
 
 from app.analysis.frames import counts_of
 from detectors.arrays import noting_compilation
-from detectors.conditioning.layout import understand
 from detectors.models.model import Model
-from detectors.pipeline import Pipeline
-from ictal.recordings.simulator import Seizure, Simulation
+from ictal.scoring.warmup import analyse_a_seizure
 
 _log = logging.getLogger(__name__)
-
-_PATIENT = Simulation(seizures=(Seizure(onset_s=30, amplitude_uv=400),))
-_DURATION_S = 44
-"""Long enough to learn a background, and to see the seizure begin."""
-_COLUMNS = (slice(None), slice(1))
-"""A lone channel has another memory layout than several, and so kernels of its own."""
 
 
 def warm_up(model: Model) -> None:
     with noting_compilation(lambda: _log.info("compiling the detector, for this start only")):
-        _analyse_a_seizure(model)
-
-
-def _analyse_a_seizure(model: Model) -> None:
-    stream, samples = _PATIENT.stream, _PATIENT.samples(_DURATION_S)
-    for columns in _COLUMNS:
-        pipeline = Pipeline(model)
-        pipeline.open(stream.name, understand(stream.channels[columns], stream.rate_hz))
-        pipeline.push(stream.name, 0.0, samples[:, columns])
-        pipeline.finish()
-    counts_of(np.zeros((1, 1), np.float32), 1)
+        analyse_a_seizure(model)
+        counts_of(np.zeros((1, 1), np.float32), 1)

@@ -89,4 +89,5 @@ RULES: dict[str, frozenset[Role]] = {
     "DELETE /v1/beds/{bed}": ADMINS,
     "DELETE /v1/admissions/{id}/keep": ADMINS,
     "GET /v1/audit": ADMINS,
+    "POST /v1/webhooks/{name}/test": ADMINS,
 }

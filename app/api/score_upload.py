@@ -4,7 +4,7 @@ import asyncio
 import shutil
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from fastapi import HTTPException, Request
@@ -15,7 +15,8 @@ from starlette.requests import ClientDisconnect
 
 from app.uploads.orders import DISK_FULL
 from app.uploads.settings import ScoringSettings
-from detectors.conditioning.overrides import Override
+from detectors.conditioning.overrides import Override, split_labels
+from detectors.eeg.tuning import Sensitivity
 from ictal.scoring.score import ScoreOptions
 
 _BATCH_BYTES = 1 << 20
@@ -36,6 +37,9 @@ class _Fields(BaseModel):
     rate_hz: float | None = Field(None, gt=0, allow_inf_nan=False)
     unit: str | None = None
     overrides: Json[tuple[Override, ...]] | None = None
+    channels: str = ""
+    """Names for all channels, with commas between them."""
+    sensitivity: Sensitivity = "normal"
 
 
 class _Form:
@@ -74,9 +78,16 @@ class _Form:
             raise HTTPException(
                 422,
                 f"{'.'.join(map(str, first['loc']))}: {first['msg']}; beside `file`, the form "
-                "takes `rate_hz`, `unit` and `overrides`",
+                "takes `rate_hz`, `unit`, `channels`, `overrides` and `sensitivity`",
             ) from error
-        options = ScoreOptions(fields.rate_hz, fields.unit, fields.overrides or ())
+        options = ScoreOptions(
+            fields.rate_hz,
+            fields.unit,
+            fields.overrides or (),
+            split_labels(fields.channels),
+            fields.sensitivity,
+            PurePath(self._file_name).suffix,
+        )
         return Upload(self._file_name, options)
 
     def _begin_part(self) -> None:

@@ -24,7 +24,7 @@ from app.store import tables
 from app.store.alerts import StoredAlert
 from app.store.stay_records import Finding, Note, new_note, save
 from app.store.write_queue import Change
-from detectors.tuning import Tuning
+from detectors.eeg.tuning import Tuning
 from ictal.messages import Admission, BedSettings
 
 

@@ -1,7 +1,8 @@
 """What `ictal train` and `ictal evaluate` share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
@@ -9,7 +10,19 @@ from rich.progress import Progress
 from app.cli.console import fail
 from detectors.models.fitting import FitError
 from detectors.models.model import ModelError
-from ictal.evaluation.corpus import CorpusError
+from ictal.evaluation.corpus import CorpusError, Entry, LabelRules, find_entries
+from ictal.recordings.labels.vocabulary import Vocabulary
+
+
+def labelled(
+    places: Sequence[Path],
+    seizure: Sequence[str] | None,
+    background: Sequence[str] | None,
+    unlabelled_as_background: bool,
+) -> list[Entry]:
+    vocabulary = Vocabulary(tuple(seizure or ()), tuple(background or ()))
+    with working():
+        return find_entries(places, LabelRules(vocabulary, unlabelled_as_background))
 
 
 @contextmanager

@@ -4,9 +4,11 @@ import atexit
 import gc
 import importlib
 import pkgutil
+from typing import Annotated
 
 import typer
 
+import ictal
 from app.cli import commands
 
 _YOUNG_OBJECTS = 20_000
@@ -14,8 +16,18 @@ _YOUNG_OBJECTS = 20_000
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ictal {ictal.__version__}")
+        raise typer.Exit
+
+
 @cli.callback()
-def _about() -> None:
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     """Real-time seizure detection from EEG and ECG."""
 
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -11,45 +12,64 @@ from app.cli.console import fail, printable, warn
 from detectors.arrays import noting_compilation
 from detectors.models.model import Model
 from ictal.recordings.folders import find_recordings
+from ictal.recordings.formats.mne_files import FOLDER_SUFFIXES
 from ictal.recordings.recording import Progress, RecordingError
 from ictal.scores import ScoreResult
+from ictal.scores.summary import summary
 from ictal.scoring.exports import EXPORTS, Format
+from ictal.scoring.parallel import jobs_for, spread
 from ictal.scoring.score import ScoreOptions, score_file
-from ictal.scoring.summary import summary
 
 Shown = Format | Literal["table"]
 _COMPILING = "Compiling the detector. Later runs start at once."
 
 
 def score_all(
-    paths: Sequence[Path], model: Model, options: ScoreOptions, format: Shown, output: Path | None
+    paths: Sequence[Path],
+    model: Model,
+    options: ScoreOptions,
+    format: Shown,
+    output: Path | None,
+    jobs: int | None,
 ) -> bool:
     """Whether every file was scored. One that fails does not stop the rest."""
-    many = len(paths) > 1 or paths[0].is_dir()
+    many = len(paths) > 1 or _is_folder(paths[0])
     if output is None and many and format not in ("table", "json"):
         fail(f"several recordings give several {format} files; name a folder with --output")
     if output is None and format in ("edf", "png") and sys.stdout.isatty():
         fail(f"{format} is not text; name a file with --output")
     work = _plan(paths, format, output, many)
-    failures = 0
-    for path, target in work.items():
+    failures, jobs = 0, jobs_for(list(work), jobs)
+    results = spread(partial(_score, model=model, options=options, show=jobs == 1), work, jobs)
+    for (path, target), result in zip(work.items(), results, strict=True):
         name = printable(str(path))
-        try:
-            with _progress_bar(name) as progress:
-                result = score_file(path, model, options, progress=progress)
-            for warning in result.warnings:
-                warn(f"{name}: {warning}" if many else warning)
-            if result.verdict == "undetermined" and format not in ("table", "json"):
-                warn(f"{name}: the verdict is undetermined; no event does not mean no seizure")
-            _write(_render(result, format, name if many and not target else None), target)
-        except RecordingError as error:
+        if isinstance(result, str):
             failures += 1
-            print(f"error: {name}: {printable(str(error))}", file=sys.stderr)
+            print(f"error: {name}: {printable(result)}", file=sys.stderr)
             if many and format == "json" and not target:
-                _write(json.dumps({"file": name, "error": str(error)}).encode() + b"\n", None)
+                _write(json.dumps({"file": name, "error": result}).encode() + b"\n", None)
+            continue
+        for warning in result.warnings:
+            warn(f"{name}: {warning}" if many else warning)
+        if result.verdict == "undetermined" and format not in ("table", "json"):
+            warn(f"{name}: the verdict is undetermined; no event does not mean no seizure")
+        _write(_render(result, format, name if many and not target else None), target)
     if many:
         print(f"scored {len(work) - failures} of {len(work)} files", file=sys.stderr)
     return not failures
+
+
+def _score(path: Path, model: Model, options: ScoreOptions, *, show: bool) -> ScoreResult | str:
+    """Gives the cause if it cannot be scored."""
+    try:
+        with _progress_bar(printable(str(path)), show=show) as progress:
+            return score_file(path, model, options, progress=progress)
+    except RecordingError as error:
+        return str(error)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and path.suffix.lower() not in FOLDER_SUFFIXES
 
 
 def _plan(
@@ -58,7 +78,7 @@ def _plan(
     """Each recording, and where its result goes."""
     names: dict[Path, Path] = {}
     for path in paths:
-        if not path.is_dir():
+        if not _is_folder(path):
             names[path] = Path(path.name)
             continue
         found, passed_over = find_recordings(path)
@@ -102,8 +122,8 @@ def _write(content: bytes, target: Path | None) -> None:
 
 
 @contextlib.contextmanager
-def _progress_bar(name: str) -> Iterator[Progress]:
-    if not sys.stderr.isatty():
+def _progress_bar(name: str, *, show: bool) -> Iterator[Progress]:
+    if not (show and sys.stderr.isatty()):
         yield lambda _: None
         return
     from rich import console, progress

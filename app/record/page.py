@@ -14,6 +14,8 @@ from app.archive.signal.pieces import Piece, follows_on
 from app.record.montages import Montage, MontageName, montages_of
 from app.record.stay import time_of
 from detectors.arrays import Floats
+from detectors.conditioning.layout import other_ecg_electrode
+from detectors.conditioning.montage import derive, name_channels
 
 MARGIN_S = 8.0
 """Read on either side of a page, so that the filters have settled on it."""
@@ -67,10 +69,21 @@ def page_of(found: Iterable[Piece], start_s: float, end_s: float, display: Displ
             page.montage = display.montage if display.montage in montages else "longitudinal"
             page.eeg.append(_segment(run, montages[page.montage], shown, display))
         if "ecg" in kinds and (ecg_stream := ecg_stream or run.stream) == run.stream:
-            lead = [("ECG", np.eye(len(kinds))[kinds.index("ecg")])]
+            lead = [("ECG", _ecg_lead(run, eeg))]
             page.ecg.append(_segment(run, lead, shown, Display(notch_hz=display.notch_hz)))
     page.eeg.sort(key=lambda one: one.start)
     return page
+
+
+def _ecg_lead(run: Piece, eeg: dict[int, str]) -> Floats:
+    """As weights of the channels, and as the detector reads it."""
+    hearts = {at: one for at, one in enumerate(run.inputs.labels) if run.inputs.kinds[at] == "ecg"}
+    referential = any(one.minus is not None for one in derive(eeg, name_channels(eeg))[0])
+    weights = np.zeros(len(run.inputs.labels))
+    weights[min(hearts)] = 1
+    if (other := other_ecg_electrode(hearts, referential=referential)) is not None:
+        weights[other] = -1
+    return weights
 
 
 def _joined(found: Iterable[Piece]) -> list[Piece]:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from app.uploads.orders import upload_path
+from app.uploads.orders import remove_upload
 from ictal.scores import ScoreJob
 
 _RECORD = "job.json"
@@ -43,7 +43,7 @@ def recover(root: Path) -> list[ScoreJob]:
         if not re.fullmatch(r"[0-9a-f]{32}", folder.name):
             continue
         try:
-            upload_path(folder).unlink(missing_ok=True)
+            remove_upload(folder)
             jobs.append(_Record.model_validate_json((folder / _RECORD).read_bytes()).job)
         except FileNotFoundError:
             remove(folder)

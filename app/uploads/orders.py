@@ -1,5 +1,6 @@
 """What the service and a scoring process say to each other: one JSON line a message."""
 
+import shutil
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -41,6 +42,16 @@ class Report(BaseModel):
 
 def upload_path(folder: Path) -> Path:
     return folder / "upload"
+
+
+def scratch_path(folder: Path) -> Path:
+    """For the upload's unpacked and parsed forms."""
+    return folder / "scratch"
+
+
+def remove_upload(folder: Path) -> None:
+    upload_path(folder).unlink(missing_ok=True)
+    shutil.rmtree(scratch_path(folder), ignore_errors=True)
 
 
 def result_path(folder: Path, format: Format) -> Path:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from app.uploads import job_store
-from app.uploads.orders import Order, Report, upload_path
+from app.uploads.orders import Order, Report, remove_upload
 from app.uploads.process import ScoringProcess
 from app.uploads.settings import ScoringSettings
 from ictal.scores import ScoreJob
@@ -162,7 +162,7 @@ class Scorer:
         }
         job = self._jobs[job_id].model_copy(update=outcome)
         try:
-            await asyncio.to_thread(upload_path(folder).unlink, missing_ok=True)
+            await asyncio.to_thread(remove_upload, folder)
             await asyncio.to_thread(job_store.save, folder, job)
         except OSError:
             _log.exception("job %s could not be stored, and will not survive a restart", job_id)

@@ -4,6 +4,7 @@ import errno
 import os
 import signal
 import sys
+import tempfile
 import time
 import traceback
 
@@ -25,7 +26,7 @@ def main() -> None:
 
 
 def _serve(line: bytes) -> None:
-    from app.uploads.orders import DISK_FULL, Order, Report, result_path, upload_path
+    from app.uploads.orders import DISK_FULL, Order, Report, result_path, scratch_path, upload_path
     from detectors.models.model import load_model
     from ictal.recordings.formats.spool import RESERVED_BYTES, check_room
     from ictal.recordings.recording import RecordingError
@@ -48,6 +49,8 @@ def _serve(line: bytes) -> None:
             send(Report(progress=share))
 
     try:
+        scratch_path(order.folder).mkdir(exist_ok=True)
+        tempfile.tempdir = str(scratch_path(order.folder))
         result = score_file(
             upload_path(order.folder),
             load_model(order.model_path),

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.detector.study import HEADER, Study, row, spread
 from benchmarks.table import Table
+from detectors.eeg.tuning import Tuning
 from detectors.models.calibration import COLD_OFF, calibrate
 from detectors.pipeline import Pipeline
-from detectors.tuning import Tuning
 from ictal.evaluation.corpus import Entry
 from ictal.evaluation.figures import group, summarise
 from ictal.evaluation.outcome import FULL_MONTAGE, Outcome, run_entry

@@ -7,10 +7,10 @@ import numpy as np
 from benchmarks.detector.study import HEADER, Study, row
 from benchmarks.table import Table
 from detectors.decisions import Signature
+from detectors.eeg.tuning import Tuning
 from detectors.labelling import excused
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
-from detectors.tuning import Tuning
 from ictal.evaluation.corpus import Entry
 from ictal.evaluation.figures import group
 from ictal.evaluation.outcome import Outcome, run_entry

@@ -12,9 +12,9 @@ import numpy as np
 from rich.progress import Progress
 
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS
+from detectors.eeg.tuning import Tuning
 from detectors.models.model import Model, load_model
 from detectors.pipeline import Pipeline
-from detectors.tuning import Tuning
 from ictal.evaluation.cache import FeatureCache, default_folder
 from ictal.evaluation.corpus import Entry, find_entries
 from ictal.evaluation.excerpts import Excerpt, read_excerpt

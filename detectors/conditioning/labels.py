@@ -29,6 +29,11 @@ _NOT_EEG = r"|".join(
 )
 _AUXILIARY = re.compile(_NOT_EEG)
 _ECG = re.compile(r"E[CK]G|^(?:LEAD )?(?:MLI{1,3}|I{1,3}|AV[RLF]|V[1-6])$")
+_ARM = r"(?:LA?|RA?|LEFT|RIGHT)"
+_ECG_ELECTRODE = re.compile(
+    rf"(?:(?:EEG|POL|ECG) )?(?:(?P<before>{_ARM})[ _-]?E[CK]G|E[CK]G[ _-]?(?P<after>{_ARM}|[12+-]))"
+    r"(?:[ _-](?:REF|LE|AVG))?"
+)
 _FROM_ECG = re.compile(r"\b(?:HR|RR|IBI|BPM|RATE|QUALITY|STATUS|MARKERS?|TIME(?:STAMPS?)?)\b")
 _DUMMY = re.compile(r"-+\d*|\.(?:-\d+)?|(?:POL )?\$A[12]")
 _PHOTIC = re.compile(r"PHOTIC|\b(?:FLASH|STROBE|PHO|IPS)\d*\b")
@@ -73,6 +78,12 @@ def kind_of(label: str) -> Kind:
     if _ECG.search(words):
         return "other" if _FROM_ECG.search(words) else "ecg"
     return "other" if _AUXILIARY.search(words) or _PHOTIC.search(words) else "eeg"
+
+
+def ecg_electrode(label: str) -> str:
+    """`L`, `R`, `+`, `-`, `1` or `2` for a label such as `ECGL` or `EKG2-REF`, or else empty."""
+    match = _ECG_ELECTRODE.fullmatch(label.strip().upper())
+    return (match["before"] or match["after"])[0] if match else ""
 
 
 def is_behind_the_ear(label: str) -> bool:

@@ -1,12 +1,16 @@
 """How a stream's channels are understood, and which derivations are analysed."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from detectors.arrays import Floats
 from detectors.conditioning.labels import (
     EARS,
     Kind,
+    ecg_electrode,
     ends,
     is_behind_the_ear,
     is_other_unit,
@@ -46,6 +50,8 @@ class Input:
     kind: Kind
     microvolts_per_unit: float
     used: bool
+    against: int | None = None
+    """The input that is subtracted from it, for an ECG that comes as two electrodes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +70,16 @@ class Layout:
         """Those that some derivation reads."""
         ends = {at for one in self.derivations for at in (one.plus, one.minus)}
         return sorted(at for at in ends if at is not None)
+
+    def microvolts(self, rows: Floats, at: int) -> Floats:
+        """One input's signal from (samples, inputs), less the input that it is `against`."""
+        own = rows[:, at] * self.inputs[at].microvolts_per_unit
+        if (other := self.inputs[at].against) is None:
+            return own
+        with np.errstate(invalid="ignore", over="ignore"):
+            lead = own - self.microvolts(rows, other)
+        # Some recorders write one lead twice, and a partner can be missing.
+        return lead if np.fmax.reduce(lead) > np.fmin.reduce(lead) else own
 
 
 def understand(
@@ -86,13 +102,17 @@ def understand(
     if not eeg and ecg is None and not claimed:
         raise LayoutError("no channel is EEG or ECG; set a channel's kind if its label misleads")
     derivations, warnings = derive(eeg, name_channels(eeg))
-    used = {ecg} | {at for one in derivations for at in (one.plus, one.minus)}
+    hearts = {at: channels[at].label for at, kind in enumerate(kinds) if kind == "ecg"}
+    referential = any(one.minus is not None for one in derivations)
+    other_arm = None if ecg is None else other_ecg_electrode(hearts, referential=referential)
+    used = {ecg, other_arm} | {at for one in derivations for at in (one.plus, one.minus)}
     inputs = tuple(
         Input(
             channel.label,
             kinds[at],
             microvolts_per(channel.unit) or 1.0,
             at in used or at in claimed,
+            other_arm if at == ecg else None,
         )
         for at, channel in enumerate(channels)
     )
@@ -144,6 +164,18 @@ def _strays(channels: Sequence[Channel], kinds: Sequence[Kind]) -> list[int]:
     ]
     has_montage = any(against or site not in _REFERENCES for site, against in named.values())
     return strays if has_montage else []
+
+
+def other_ecg_electrode(labels: Mapping[int, str], *, referential: bool) -> int | None:
+    """The partner of the first ECG channel, if both are electrodes against the EEG's reference.
+
+    Each alone holds that reference's noise. `ECG1` and `ECG2` are two finished leads unless the EEG
+    is `referential` too.
+    """
+    first, *others = labels
+    pairs = [{"L", "R"}, {"+", "-"}, *([{"1", "2"}] if referential else [])]
+    sides = {at: ecg_electrode(label) for at, label in labels.items()}
+    return next((at for at in others if {sides[first], sides[at]} in pairs), None)
 
 
 def _unit_warnings(channels: Sequence[Channel]) -> list[str]:

@@ -9,7 +9,7 @@ from detectors.conditioning.eeg import TRACE_S
 from detectors.decisions import Signature
 from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.spectrum import BANDS
-from detectors.tuning import Tuning
+from detectors.eeg.tuning import Tuning
 
 SIGNATURE_VERSION = 1
 MOST_GAINED = 2.0

@@ -1,6 +1,5 @@
 """Weighs what the open gate shows: is it a seizure, a doubtful rhythm, or a new onset?"""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,6 @@ from detectors.arrays import Floats
 from detectors.conditioning.layout import Layout
 from detectors.decisions import Episode, NewOnset
 from detectors.eeg.accumulator import COLD_SMOOTHING, REST, WARM_SMOOTHING, Accumulator
-from detectors.eeg.analyzers.interface import Parameters
 from detectors.eeg.combiner import Combiner
 from detectors.eeg.observer import Observer, WindowFeatures
 from detectors.eeg.open_seizure import QUIET, OpenSeizure
@@ -38,11 +36,9 @@ class Assessment:
 
 
 class Assessor:
-    def __init__(
-        self, layout: Layout, combiner: Combiner, analyzers: Mapping[str, Parameters]
-    ) -> None:
+    def __init__(self, layout: Layout, combiner: Combiner, opinions: Opinions) -> None:
         self.observer = Observer(layout)
-        self.opinions = Opinions(analyzers)
+        self.opinions = opinions
         self._combiner = combiner
         self._warm = Accumulator(len(layout.derivations), WARM_SMOOTHING)
         self._cold = Accumulator(len(layout.derivations), COLD_SMOOTHING)
@@ -59,6 +55,9 @@ class Assessor:
         warm = self._warm.step(
             end_s, window.derivations, forests.score_warm(window.features) + shift
         )
+        if weights := combiner.analyzer_weights:
+            opener = self.observer.openers()[:1]
+            warm = max(REST, warm + self.opinions.weighed(end_s, opener, weights))
         if self.observer.background.is_short:
             warm = max(REST, warm - SHORT_BACKGROUND_DOUBT)
         cold = REST

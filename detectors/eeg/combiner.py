@@ -1,7 +1,8 @@
 """The fitted parts that turn features into one EEG belief."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -41,6 +42,8 @@ class Combiner:
     mass_rule: MassRule
     classes: ClassSpread
     """Of the log-odds, for distance masses."""
+    analyzer_weights: Mapping[str, float] = field(default_factory=dict)
+    """How far each of a user's own analyzers can move the warm evidence."""
 
     def mass(self, evidence: float) -> Mass:
         return self.mass_of_odds(float(self.weights[0] + self.weights[1] * evidence))

@@ -14,8 +14,9 @@ from detectors.eeg.assessor import Assessor
 from detectors.eeg.combiner import logistic
 from detectors.eeg.observer import WindowFeatures
 from detectors.eeg.open_seizure import INVOLVED
+from detectors.eeg.patient import MOST_GAINED, PatientFit
+from detectors.eeg.tuning import Tuning
 from detectors.fusion import Mass
-from detectors.tuning import Tuning
 
 SHUT_GATE_MASS = 0.9
 """For "no seizure". Some seconds of most seizures pass before the gate opens."""
@@ -25,13 +26,15 @@ SUPPRESSION_COASTLINE_UV = 2.0
 
 
 class EegDetector:
-    def __init__(self, layout: Layout, assessor: Assessor) -> None:
+    def __init__(self, layout: Layout, assessor: Assessor, patient: PatientFit | None) -> None:
         self.layout = layout
         self._assessor = assessor
+        self._patient = patient
         self._observer = assessor.observer
         self.trace = self._observer.eeg.trace
         self._adaptation = Adaptation()
         self._leader = 0
+        self._levels: Floats | None = None
         self._onset_s: float | None = None
         self._stay_awake = False
 
@@ -65,9 +68,15 @@ class EegDetector:
             errors=tuple(errors.pop(name) for name in list(errors)),
         )
         if window is None:
-            self._onset_s, self._stay_awake = None, False
+            self._onset_s, self._stay_awake, self._levels = None, False, None
             return state
         return self._analyse(end_s, window, tuning, episode, state)
+
+    def scores(self) -> dict[str, float]:
+        """From 0 to 1 for each derivation in the newest second. NaN for one that is unusable."""
+        scores = 0.0 if self._levels is None else 0.5 + 0.5 * np.tanh(self._levels / 2)
+        values = np.where(self._observer.usable, scores, np.nan).tolist()
+        return dict(zip(self.trace.labels, values, strict=True))
 
     def opinions(self) -> dict[str, float]:
         """Each analyzer's own view of the newest window, from 0 to 1."""
@@ -98,7 +107,11 @@ class EegDetector:
         state: EegState,
     ) -> EegState:
         shift = self._adaptation.shift(tuning, window.features)
+        if patient := tuning.patient or self._patient:
+            # Reviews and the patient's model learn from the same seizures.
+            shift = np.minimum(shift + patient.shift(window.features), MOST_GAINED)
         found = self._assessor.assess(end_s, window, shift, episode)
+        self._levels = found.levels
         levels = found.levels[window.derivations]
         order = np.argsort(-levels, kind="stable")[:MOST_NAMED]
         self._leader = int(window.derivations[order[0]])

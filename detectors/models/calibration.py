@@ -11,10 +11,10 @@ from sklearn.linear_model import LogisticRegression
 from detectors.arrays import Floats
 from detectors.eeg.accumulator import REST
 from detectors.eeg.combiner import Combiner, MassRule
+from detectors.eeg.tuning import Sensitivity
 from detectors.fusion import ClassSpread
 from detectors.models.fitting import FitError, Fitted, HeldOut
 from detectors.models.model import Model
-from detectors.tuning import Sensitivity
 
 FALSE_ALARMS_PER_24H: Mapping[Sensitivity, float] = {"low": 0.6, "normal": 2.0, "high": 8.0}
 """What each preset allows once there is a background. It is counted on single forests that each
@@ -50,7 +50,9 @@ def calibrate(
     }
     weights, classes = _regress(wholes)
     shifts = _cold_shifts(fitted.held_out, levels["normal"])
-    combiner = Combiner(fitted.forests, *shifts, weights, mass_rule, classes)
+    combiner = Combiner(
+        fitted.forests, *shifts, weights, mass_rule, classes, fitted.analyzer_weights
+    )
     thresholds = {
         preset: min(combiner.mass(level).belief, HIGHEST_THRESHOLD)
         for preset, level in levels.items()

@@ -5,8 +5,6 @@ runs that way. It knows no possible seizure and no new onset, and the papers' an
 in its belief.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
@@ -17,27 +15,26 @@ from detectors.conditioning.layout import Layout
 from detectors.conditioning.ring import RingBuffer
 from detectors.decisions import Episode
 from detectors.eeg.accumulator import Accumulator
-from detectors.eeg.analyzers.interface import Parameters
 from detectors.eeg.assessor import Assessment, Assessor
 from detectors.eeg.background import Background
 from detectors.eeg.combiner import Combiner
 from detectors.eeg.observer import Observer, WindowFeatures
+from detectors.eeg.opinions import Opinions
 
 _SUSPECT, _EYE_DOUBT, _OPINION_SMOOTHING = -2.0, 1.0, 0.35
 
 
 class FirstFormatAssessor(Assessor):
-    def __init__(
-        self, layout: Layout, combiner: Combiner, analyzers: Mapping[str, Parameters]
-    ) -> None:
+    def __init__(self, layout: Layout, combiner: Combiner, opinions: Opinions) -> None:
         """The combiner's weights go on, after the first two, with one for each analyzer."""
-        super().__init__(layout, combiner, analyzers)
+        super().__init__(layout, combiner, opinions)
         count = len(layout.derivations)
         self.observer = Observer(layout, _NoArtefactStage, _PlainBackground)
         self._warm, self._cold = Accumulator(count, 0.35, 3), Accumulator(count, 0.2, 2)
         sites = [one.electrodes for one in layout.derivations]
         self._near_eyes = np.array([any(s.startswith(("FP", "AF")) for s in own) for own in sites])
-        self._smoothed = np.zeros(len(analyzers))
+        self._weighed = list(opinions.analyzers)[: len(combiner.weights) - 2]
+        self._smoothed = np.zeros(len(self._weighed))
         self._time_s: int | None = None
 
     def assess(
@@ -51,7 +48,7 @@ class FirstFormatAssessor(Assessor):
         warm = self._warm.step(end_s, derivations, forests.score_warm(window.features) + shift)
         cold = self._cold.step(end_s, derivations, cold_scores + shift)
         asked = self.opinions.ask(self.observer.openers())
-        opinions = np.tanh([asked.get(name, 0.0) / 4 for name in self.opinions.analyzers])
+        opinions = np.tanh([asked.get(name, 0.0) / 4 for name in self._weighed])
         self._smoothed *= self._time_s == end_s - 1
         self._smoothed += _OPINION_SMOOTHING * (opinions - self._smoothed)
         self._time_s = end_s

@@ -10,7 +10,8 @@ from detectors.arrays import Bools, Floats, Ints
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ
 from detectors.conditioning.layout import Derivation, Layout
 from detectors.conditioning.seconds import SecondCutter
-from detectors.eeg.analyzers import analyzer
+from detectors.eeg.analyzers import is_users_own
+from detectors.eeg.analyzers.interface import Analyzer
 from detectors.eeg.features.describer import FEATURES
 from detectors.eeg.observer import Observer
 from detectors.labelling import Span, excused, inside
@@ -63,9 +64,8 @@ class Observation:
     def calm(self) -> Bools:
         return ~excused(self.times_s, self.spans, aftermath_s=CALM_AFTER_S)
 
-    @property
-    def measured(self) -> Bools:
-        measured: Bools = self.times_s % MEASURED_EVERY_S == 0
+    def measured_by(self, name: str) -> Bools:
+        measured: Bools = self.times_s % _every_s(name) == 0
         return measured
 
     @property
@@ -77,7 +77,7 @@ def observe(
     layout: Layout,
     pieces: Iterable[tuple[float, Floats]],
     seizures: tuple[Span, ...],
-    analyzers: Sequence[str],
+    analyzers: Sequence[Analyzer],
     origin: Origin,
 ) -> Observation:
     """Run the bedside's Observer over (start_s, samples).
@@ -89,7 +89,7 @@ def observe(
     recorded_s, times_s, counts, cold = [], [], [], []
     misjudged = [np.zeros(0, np.bool_)]
     derivations, features = [np.zeros(0, np.uint8)], [np.zeros((0, len(FEATURES)), np.float16)]
-    measures: dict[str, list[Floats]] = {name: [] for name in analyzers}
+    measures: dict[str, list[Floats]] = {one.name: [] for one in analyzers}
     for start_s, samples in pieces:
         for end_s, rows in cutter.cut(start_s, samples):
             recorded_s.append(end_s)
@@ -103,9 +103,10 @@ def observe(
             cold.append(window.cold)
             misjudged.append(observer.eeg.has_new_tone[window.derivations])
             features.append(window.features.astype(np.float16))
-            for name, values in measures.items() if end_s % MEASURED_EVERY_S == 0 else ():
-                [measured] = analyzer(name).measure(observer.openers()[:1], ANALYSIS_RATE_HZ)
-                values.append(measured.astype(np.float32))
+            for one in analyzers:
+                if end_s % _every_s(one.name) == 0:
+                    measured = one.measure(observer.openers()[:1], ANALYSIS_RATE_HZ)
+                    measures[one.name].append(np.ravel(measured).astype(np.float32))
     return Observation(
         origin,
         electrodes_of(layout.derivations),
@@ -119,6 +120,11 @@ def observe(
         np.concatenate(features),
         {name: np.array(values) for name, values in measures.items()},
     )
+
+
+def _every_s(name: str) -> int:
+    """A user's analyzer is weighed, and for that its whole course is needed."""
+    return 1 if is_users_own(name) else MEASURED_EVERY_S
 
 
 def electrodes_of(derivations: Sequence[Derivation]) -> Bools:

@@ -79,7 +79,7 @@ class Examples:
         self._reservoirs[False]["warm"].add(features, weights * _hardness(rises))
         for name, measures in seen.measures.items():
             for seizure, chosen in ((True, seen.seizing), (False, seen.calm)):
-                if len(rows := measures[chosen[seen.measured]]):
+                if len(rows := measures[chosen[seen.measured_by(name)]]):
                     weight = seizure_weight / len(rows) if seizure else 1.0
                     self._reservoirs[seizure][name].add(rows, np.full(len(rows), weight))
         for onset_s, end_s in seen.spans:
@@ -109,7 +109,7 @@ class Examples:
         for learner, usable in (("warm", for_warm), ("cold", within)):
             if not usable.any():
                 continue
-            chosen = usable.nonzero()[0][_most_ictal(features[usable], times_s[usable])]
+            chosen = usable.nonzero()[0][most_ictal(features[usable], times_s[usable])]
             since_s = times_s[chosen] - onset_s
             decay = np.exp(-np.minimum(since_s / EARLY_S[learner], 3))
             share = min(1.0, len(np.unique(since_s)) / 10)
@@ -129,7 +129,7 @@ def _is_muscle(rows: Floats) -> Bools:
     return (rows[:, _AT["sharpness"]] > -0.2) & (rows[:, _AT["slope_entropy"]] > 3.0)
 
 
-def _most_ictal(rows: Floats, times_s: Ints) -> Ints:
+def most_ictal(rows: Floats, times_s: Ints) -> Ints:
     """The rows that are most rhythmic, steady and raised.
 
     The largest would be the wrong choice: those hold the seizure's blinks, movements and muscle.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ictal.client.events import follow
-from ictal.client.link import Link, ServiceError, UnreachableError, refusal
+from ictal.client.link import Link, ServiceError, UnreachableError
 from ictal.client.stream import Stream
 from ictal.messages import Alert, AlertEvent, Event, Snapshot
 from ictal.streams import ChannelDescription, StreamDescription
@@ -67,30 +67,30 @@ class Client:
         return Stream(self._link, bed, description)
 
     def score(
-        self, path: str | os.PathLike[str], *, rate_hz: float | None = None, unit: str | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        rate_hz: float | None = None,
+        unit: str | None = None,
+        channels: Sequence[str] | None = None,
+        sensitivity: str | None = None,
     ) -> "ScoreResult":
         """Upload a recording and wait for its result. The options say what the file does not."""
-        import httpx
-
         from ictal.scores import ScoreResult
 
-        link, options = self._link, {"rate_hz": rate_hz, "unit": unit}
+        labels = ",".join(channels) if channels else None
+        options = {"rate_hz": rate_hz, "unit": unit, "channels": labels, "sensitivity": sensitivity}
         with Path(path).open("rb") as file:
-            try:
-                response = httpx.post(
-                    f"{link.url}/v1/score",
-                    files={"file": ("recording", file)},  # A file's name may be a patient's.
-                    data={name: str(value) for name, value in options.items() if value is not None},
-                    headers=link.headers,
-                    verify=link.tls or True,
-                    trust_env=link.may_use_proxy,
-                    timeout=httpx.Timeout(None, connect=10),
-                )
-            except httpx.TransportError as error:
-                raise link.failure(error) from error
-        if response.status_code != httpx.codes.OK:
-            raise refusal(response.status_code, response.content)
-        return ScoreResult.model_validate_json(response.content)
+            answer = self._link.request(
+                "POST",
+                "/v1/score",
+                patience_s=None,
+                files={
+                    "file": (f"recording{Path(path).suffix}", file)
+                },  # A name may be a patient's.
+                data={name: str(value) for name, value in options.items() if value is not None},
+            )
+        return ScoreResult.model_validate_json(answer)
 
     def events(
         self, *, bed: str | None = None, after: int | None = None, log_id: str | None = None

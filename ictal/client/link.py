@@ -6,7 +6,7 @@ import os
 import ssl
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlencode, urlsplit
 
 from websockets.exceptions import InvalidStatus, WebSocketException
@@ -68,22 +68,27 @@ class Link:
         except (OSError, WebSocketException) as error:
             raise self.failure(error) from error
 
-    def post(self, path: str, body: object) -> None:
+    def request(
+        self, method: str, path: str, *, patience_s: float | None = 30, **content: Any
+    ) -> bytes:
+        """Gives the answer's body. `content` is the request's, as httpx takes it."""
         import httpx
 
         try:
-            response = httpx.post(
+            response = httpx.request(
+                method,
                 self.url + path,
-                json=body,
                 headers=self.headers,
                 verify=self.tls or self.url.startswith("https"),
                 trust_env=self.may_use_proxy,
-                timeout=30,
+                timeout=httpx.Timeout(patience_s, connect=10),
+                **content,
             )
         except httpx.TransportError as error:
             raise self.failure(error) from error
         if not response.is_success:
             raise refusal(response.status_code, response.content)
+        return response.content
 
     def failure(self, error: BaseException) -> ServiceError:
         cause: BaseException | None = error

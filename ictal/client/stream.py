@@ -92,7 +92,7 @@ class Stream:
         """Put a note on the patient's time line, at this Unix time or else now."""
         moment = None if time is None else datetime.fromtimestamp(time, UTC).isoformat()
         body = {"text": text, "time": moment, "duration_s": duration_s}
-        post = partial(self._link.post, f"{self._bed_path}/notes", body)
+        post = partial(self._link.request, "POST", f"{self._bed_path}/notes", json=body)
         try:
             post()
         except UnreachableError:

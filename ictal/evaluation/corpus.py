@@ -1,102 +1,142 @@
-"""Folders of recordings with SzCORE events files."""
+"""Recordings with their seizures: from folders as people have them, or from memory."""
 
-import csv
-import io
-import math
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from detectors.labelling import Span
-from ictal.recordings.recording import RecordingError
+from ictal.recordings.folders import find_recordings, may_be_anything
+from ictal.recordings.labels import find_marks
+from ictal.recordings.labels.marks import LabelError, Marks
+from ictal.recordings.labels.tables import from_own_table
+from ictal.recordings.labels.vocabulary import Meaning, Vocabulary, understand
+from ictal.recordings.reading import open_recording
+from ictal.recordings.recording import Recording, RecordingError
 
-_RECORDING = re.compile(r"(.+)_(eeg|ecg)\.(edf|bdf)", re.IGNORECASE)
+_BIDS_RECORDING = re.compile(r".+_(eeg|ecg)\.(edf|bdf|vhdr|set|fif)(\.gz)?", re.IGNORECASE)
 _PERSON = re.compile(r"sub-([^_]+)")
 
 
 class CorpusError(ValueError):
-    """Folders that cannot be trained or evaluated on. The message names the cause."""
+    """Recordings that cannot be trained or evaluated on. The message names the cause."""
+
+
+@dataclass(frozen=True, slots=True)
+class LabelRules:
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    unlabelled_as_background: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
     path: Path
+    """Only a name, if the recording is in memory."""
     person: str
-    """One `sub-` name is one person in every folder."""
+    """One name is one person in every folder."""
     dataset: str
     seizures: tuple[Span, ...]
+    labels: tuple[tuple[str, Meaning, int], ...] = ()
+    """Each label, what it was taken for, and how often it occurs."""
+    warnings: tuple[str, ...] = ()
+    recording: Recording | None = field(default=None, compare=False)
+
+    def open(self) -> Recording:
+        """Raises RecordingError, also if a seizure lies outside the recording."""
+        recording = self.recording or open_recording(self.path)
+        for onset_s, _ in self.seizures:
+            if onset_s > recording.duration_s:
+                raise RecordingError(
+                    f"a seizure begins at {onset_s:g} s, after its end at {recording.duration_s:g} "
+                    "s; labels must be in seconds from its start"
+                )
+        return recording
 
 
 @contextmanager
-def reading(entry: Entry) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
     """Says which recording it is that cannot be read."""
     try:
         yield
     except RecordingError as error:
-        raise CorpusError(f"{entry.path}: {error}") from error
+        raise CorpusError(f"{path}: {error}") from error
+    except LabelError as error:
+        raise CorpusError(str(error)) from error
 
 
-def find_entries(folders: Iterable[Path]) -> list[Entry]:
-    """Every recording below the folders, once, in an order that doesn't depend on theirs."""
+def find_entries(places: Iterable[Path], rules: LabelRules | None = None) -> list[Entry]:
+    """Every recording in or below the places, once, in an order that doesn't depend on theirs."""
     entries: dict[Path, Entry] = {}
-    for folder in folders:
-        if not folder.is_dir():
-            raise CorpusError(f"{folder} is not a folder")
-        paths = [path for path in folder.resolve().rglob("*") if _RECORDING.fullmatch(path.name)]
+    for place in places:
+        if not place.exists():
+            raise CorpusError(f"{place} is not a folder or a file")
+        # A link keeps its own name, since its labels lie beside it.
+        place = place.resolve() if place.is_dir() else place.parent.resolve() / place.name
+        paths, top = (_recordings_in(place), place) if place.is_dir() else ([place], place.parent)
         if not paths:
-            raise CorpusError(f"{folder} holds no recording named like sub-01_run-01_eeg.edf")
-        entries |= {path: _entry(path) for path in paths}
+            raise CorpusError(f"{place} holds no recording, such as an EDF file")
+        for path in paths:
+            with reading(path):
+                entries[path] = entry_of(path, top, find_marks(path, top), rules or LabelRules())
     return sorted(entries.values(), key=lambda one: (one.dataset, one.path.name, one.path))
 
 
-def _entry(path: Path) -> Entry:
-    person = _PERSON.match(path.name)
-    if not person:
-        raise CorpusError(f"{path} names no person; start its name with sub-PERSON_")
-    top = next((one for one in path.parents if one.name == person[0]), path).parent
-    events = path.with_name(_RECORDING.sub(r"\1_events.tsv", path.name))
-    return Entry(path, person[1], top.name, read_seizures(events))
-
-
-def read_seizures(path: Path) -> tuple[Span, ...]:
-    """The rows whose eventType starts with `sz`. Any type but these and `bckg` is refused."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
+def entry_of(path: Path, top: Path, marks: Marks | None, rules: LabelRules) -> Entry:
+    """Without a name from BIDS or from its labels, a recording's person is its folder."""
+    if marks is None and not rules.unlabelled_as_background:
         raise CorpusError(
-            f"cannot read {path}: {error.strerror}. Every recording needs its events file, "
-            "with a bckg row if it holds no seizure"
-        ) from error
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    reader = csv.reader(io.StringIO(content.decode(encoding, "replace"), None), delimiter="\t")
-    try:
-        rows = [(reader.line_num, [cell.strip().lower() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise CorpusError(f"{path}, line {reader.line_num}: {error}") from error
-    rows = [(line, cells) for line, cells in rows if any(cells)]
-    if not rows or not {"onset", "duration", "eventtype"} <= set(rows[0][1]):
-        raise CorpusError(f"{path} must start with onset, duration and eventType between tabs")
-    if len(rows) == 1:
-        raise CorpusError(f"{path} has no row; a recording without a seizure needs a bckg row")
-    spans = []
-    for line, cells in rows[1:]:
-        row = dict(zip(rows[0][1], cells, strict=False))
-        kind = row.get("eventtype", "")
-        if kind.startswith("sz"):
-            onset_s, duration_s = (
-                _seconds(row, name, path, line) for name in ("onset", "duration")
-            )
-            spans.append((onset_s, onset_s + duration_s))
-        elif kind != "bckg":
-            raise CorpusError(f"{path}, line {line}: eventType {kind!r} is not bckg, sz or sz_…")
-    return tuple(sorted(set(spans)))
+            f"{path} has no labels. Every recording needs its events file or annotations, even if "
+            "it holds no seizure; or say so with --unlabelled-as-background"
+        )
+    marks = marks or Marks(path, "nothing", ())
+    labels, person, dataset = understand(marks, rules.vocabulary), marks.person, top.name
+    if named := _PERSON.match(path.name):
+        person = named[1]
+        dataset = next((one for one in path.parents if one.name == named[0]), path).parent.name
+    elif path.parent.name == person == top.name:
+        dataset = top.parent.name
+    person = person or str(path.parent.relative_to(top.parent))
+    return Entry(path, person, dataset, labels.seizures, labels.taken, marks.warnings)
 
 
-def _seconds(row: dict[str, str], name: str, path: Path, line: int) -> float:
-    text = row.get(name, "")
-    value = float(text) if re.fullmatch(r"\+?\d+(\.\d*)?(e[+-]?\d+)?", text) else math.nan
-    if not math.isfinite(value):
-        raise CorpusError(f"{path}, line {line}: {name} {text!r} is not seconds, such as 70.5")
-    return value
+def labels_taken(entries: Sequence[Entry], meaning: Meaning) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    for entry in entries:
+        counts.update({text: count for text, taken, count in entry.labels if taken == meaning})
+    return dict(counts.most_common())
+
+
+def label_warnings(entries: Sequence[Entry]) -> list[str]:
+    warnings = [warning for entry in entries for warning in entry.warnings]
+    if unknown := labels_taken(entries, "unknown"):
+        warnings.append(
+            f"These labels are not known, and were taken for no seizure: {listed(unknown)}. Say "
+            "what they mean with --seizure-label or --background-label."
+        )
+    return warnings
+
+
+def listed(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{text!r:.60} ({count})" for text, count in counts.items()) or "none"
+
+
+def _recordings_in(folder: Path) -> list[Path]:
+    """Beside BIDS's EEG and ECG there are other signals. A table counts if it has labels."""
+    found = find_recordings(folder)[0]
+    if in_bids := [path for path in found if _BIDS_RECORDING.fullmatch(path.name)]:
+        return in_bids if all(_PERSON.match(path.name) for path in in_bids) else _plain(found)
+    return _plain(found)
+
+
+def _plain(found: list[Path]) -> list[Path]:
+    certain = [path for path in found if not may_be_anything(path)]
+    stems = {path.with_suffix("") for path in certain}
+    others = (path for path in found if may_be_anything(path) and path.with_suffix("") not in stems)
+    return certain + [path for path in others if not certain or _has_own_table(path)]
+
+
+def _has_own_table(path: Path) -> bool:
+    with reading(path):
+        return from_own_table(path) is not None

@@ -12,7 +12,6 @@ from detectors.fusion import IGNORANCE
 from detectors.labelling import delay_s, excused, inside
 from detectors.pipeline import Pipeline
 from ictal.evaluation.corpus import Entry, reading
-from ictal.recordings.reading import open_recording
 from ictal.recordings.recording import Recording
 from ictal.scoring.feed import feed
 
@@ -37,6 +36,7 @@ class Outcome:
     times_s: Ints
     beliefs: Floats
     gate_open: Bools
+    model: str | None = None
 
     @cached_property
     def delays_s(self) -> list[float | None]:
@@ -66,8 +66,8 @@ class Outcome:
 
 
 def run_entry(entry: Entry, pipeline: Pipeline) -> Outcome:
-    with reading(entry):
-        return run(entry, open_recording(entry.path), pipeline)
+    with reading(entry.path):
+        return run(entry, entry.open(), pipeline)
 
 
 def run(entry: Entry, recording: Recording, pipeline: Pipeline) -> Outcome:
@@ -92,4 +92,5 @@ def run(entry: Entry, recording: Recording, pipeline: Pipeline) -> Outcome:
         times_s.astype(np.int32),
         beliefs.astype(np.float32),
         gate_open.astype(np.bool_),
+        pipeline.model.digest,
     )

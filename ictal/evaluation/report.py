@@ -1,16 +1,21 @@
 """An evaluation's figures, as data and as tables."""
 
+import html
+import io
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field
+from typing import Any
 
 from rich import box
-from rich.console import Group
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from ictal.evaluation.corpus import label_warnings, labels_taken, listed
 from ictal.evaluation.figures import Estimate, Figures, group, summarise
 from ictal.evaluation.outcome import Outcome
 from ictal.evaluation.segments import Segment, SegmentFigures, summarise_segments
+from ictal.scores.conversions import library
 
 SHORT_OF_A_DAY = (
     "Under 24 h of the seizure-free signal has a full montage, so the false-alarm rate on whole "
@@ -38,6 +43,28 @@ class Report:
     warnings: list[str]
     segments: Mapping[str, SegmentFigures] | None = None
     """For `all` and for each set, if each piece was also scored alone."""
+    seizure_labels: Mapping[str, int] = field(default_factory=dict)
+    """The labels that were taken for seizures, and how often each occurs."""
+    other_labels: Mapping[str, int] = field(default_factory=dict)
+    models: Sequence[str] = ()
+    """Their names. Those of a cross-validation have none."""
+
+    def to_data_frame(self) -> Any:
+        """A `pandas.DataFrame` with a row for all, for each set and for each person."""
+        rows = [("all", self.overall), *self.sets.items(), *self.people.items()]
+        frame = library("pandas").json_normalize([asdict(one) for _, one in rows], sep="_")
+        return frame.set_axis([name for name, _ in rows])
+
+    def __str__(self) -> str:
+        console = Console(file=io.StringIO(), width=120, force_jupyter=False, color_system=None)
+        with console.capture() as captured:
+            console.print(
+                tables(self), *(Text(f"Warning: {one}") for one in self.warnings), sep="\n"
+            )
+        return captured.get()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def make_report(
@@ -46,7 +73,8 @@ def make_report(
     overall = summarise(outcomes)
     sets = group(outcomes, lambda one: one.entry.dataset)
     people = group(outcomes, lambda one: one.entry.person)
-    warnings = [SHORT_OF_A_DAY] if overall.full_montage_h < 24 else []
+    entries = [one.entry for one in outcomes]
+    warnings = label_warnings(entries) + [SHORT_OF_A_DAY] * (overall.full_montage_h < 24)
     if not cross_validated:
         warnings.append("These figures hold only if the model was not trained on these people.")
     warnings += [
@@ -72,6 +100,9 @@ def make_report(
         ],
         warnings,
         _by_set(segments) if segments else None,
+        labels_taken(entries, "seizure"),
+        labels_taken(entries, "background") | labels_taken(entries, "unknown"),
+        sorted({one.model for one in outcomes if one.model}),
     )
 
 
@@ -115,7 +146,9 @@ def tables(report: Report) -> Group:
             _number(one.szcore.false_alarms_per_24h),
             end_section=at in breaks,
         )
-    return Group(strict, beside, *([_segment_table(report.segments)] if report.segments else []))
+    segments = [_segment_table(report.segments)] if report.segments else []
+    labels = f"Labels taken for seizures: {listed(report.seizure_labels)}"
+    return Group(strict, beside, *segments, Text(labels))
 
 
 def _segment_table(sets: Mapping[str, SegmentFigures]) -> Table:

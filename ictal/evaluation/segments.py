@@ -8,11 +8,10 @@ from itertools import groupby
 from operator import itemgetter
 
 from detectors.decisions import Episode
+from detectors.eeg.tuning import Tuning
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
-from detectors.tuning import Tuning
 from ictal.evaluation.corpus import Entry, reading
-from ictal.recordings.reading import open_recording
 from ictal.recordings.recording import Piece
 from ictal.recordings.selection import select_streams, slices
 
@@ -53,8 +52,8 @@ class SegmentFigures:
 
 def score_segments(entry: Entry, model: Model, tuning: Tuning) -> Iterator[Segment]:
     """Of the recording's EEG, or else of its ECG."""
-    with reading(entry):
-        recording = open_recording(entry.path)
+    with reading(entry.path):
+        recording = entry.open()
         selection = select_streams(recording)
         name, layout = selection.streams[-1].stream.name, selection.streams[-1].layout
         pieces = (one for one in slices(recording, selection) if one.stream == name)

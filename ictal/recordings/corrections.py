@@ -9,7 +9,7 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.conditioning.labels import microvolts_per
-from detectors.conditioning.layout import Channel, kinds_of
+from detectors.conditioning.layout import Channel, LayoutError, kinds_of
 from detectors.conditioning.overrides import EVERY_CHANNEL, Override, apply_overrides, unmatched
 from ictal.recordings.recording import Recording, Stream
 
@@ -18,15 +18,25 @@ _LARGEST_SWINGS = {"eeg": (("V", 2e-3), ("mV", 0.5)), "ecg": (("V", 0.02), ("mV"
 _PIECES_SAMPLED = 8
 
 
-def correct(recording: Recording, unit: str | None, overrides: Sequence[Override]) -> Recording:
+def correct(
+    recording: Recording,
+    unit: str | None,
+    overrides: Sequence[Override],
+    labels: Sequence[str] = (),
+) -> Recording:
     """`unit` replaces every unit, but that of an ECG which states another than the EEG's.
 
-    Overrides come after it, and count channels through all streams. Raises LayoutError if the
-    unit is unknown.
+    `labels`, if given, name all channels anew. Overrides come after both, and count channels
+    through all streams. Raises LayoutError if the unit is unknown or the labels do not fit.
     """
     channels = [channel for stream in recording.streams for channel in stream.channels]
+    if labels:
+        if len(labels) != len(channels):
+            raise LayoutError(f"{len(labels)} channels are named, and there are {len(channels)}")
+        channels = [replace(one, label=str(new)) for one, new in zip(channels, labels, strict=True)]
     if unit is not None:
-        channels = _with_unit(apply_overrides(channels, overrides), unit)
+        units = _with_unit(apply_overrides(channels, overrides), unit)
+        channels = [replace(one, unit=new.unit) for one, new in zip(channels, units, strict=True)]
     corrected = iter(apply_overrides(channels, overrides))
     streams = tuple(
         replace(stream, channels=tuple(itertools.islice(corrected, len(stream.channels))))

@@ -43,6 +43,7 @@ def _szcore_label(label: str) -> str:
 
 def _timeline(result: ScoreResult) -> bytes:
     columns = dict(result.timeline)
+    del columns["derivations"]
     columns["seizure"] = [
         any(event.onset_s < time_s <= event.end_s for event in result.events)
         for time_s in result.timeline.time_s
@@ -67,7 +68,7 @@ def _annotations(result: ScoreResult) -> bytes:
 
 
 def _plot(result: ScoreResult) -> bytes:
-    from ictal.scoring.plot import plot_png
+    from ictal.scores.plot import plot_png
 
     return plot_png(result)
 

@@ -26,4 +26,4 @@ def feed(
     for piece in slices(recording, selection):
         if before:
             before(piece)
-        yield from pipeline.push(piece.stream, piece.start_s, piece.samples)
+        yield from pipeline.decide(piece.stream, piece.start_s, piece.samples)

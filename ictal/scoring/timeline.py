@@ -1,7 +1,7 @@
 """Adds a recording's decisions up to a timeline, a verdict and warnings."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 from detectors.decisions import ENOUGH_USABLE, ChannelFault, Decision
@@ -17,6 +17,8 @@ _NOTABLE_S, _NOTABLE_SHARE = 10, 0.05
 """A condition is reported once it fills both, or half of a shorter recording, or a minute."""
 _ALWAYS_NOTABLE_S = 60
 _MAX_LISTED = 12
+_HUNDREDTHS = [step / 100 for step in range(101)]
+"""A day has two million scores, which share these objects to save memory."""
 _FAULTS: dict[ChannelFault, str] = {
     "missing": "samples are missing",
     "flat": "flat signal, as from a loose electrode or an unused input",
@@ -39,7 +41,8 @@ class TimelineBuilder:
         self._faults: Counter[tuple[ChannelFault, str]] = Counter()
         self._errors: Counter[str] = Counter()
 
-    def add(self, decision: Decision) -> None:
+    def add(self, decision: Decision, scores: Mapping[str, float]) -> None:
+        """`scores` are the derivations', with NaN for one that is unusable."""
         eeg, ecg, timeline = decision.eeg, decision.ecg, self.timeline
         known = decision.fused != IGNORANCE
         timeline.time_s.append(float(decision.time_s))
@@ -49,6 +52,9 @@ class TimelineBuilder:
         )
         timeline.gate_open.append(None if eeg.state == "absent" else bool(eeg.gate_open))
         timeline.heart_rate_bpm.append(ecg.rate_bpm and round(float(ecg.rate_bpm), 1))
+        for label, score in scores.items():
+            own = timeline.derivations.setdefault(label, [])
+            own.append(_HUNDREDTHS[round(100 * score)] if score >= 0 else None)
         self.usable_s += eeg.quality >= ENOUGH_USABLE
         self._suppressed_s += bool(eeg.suppressed)
         for label, fault in eeg.faults.items():

@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.detector import faults
 from benchmarks.detector.stress import from_onset, repeated
+from detectors.eeg.tuning import Tuning
 from detectors.models.model import load_model
 from detectors.pipeline import Pipeline
-from detectors.tuning import Tuning
 from ictal.evaluation.corpus import find_entries
 from ictal.evaluation.excerpts import Excerpt
 from ictal.evaluation.figures import summarise

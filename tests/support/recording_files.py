@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zipfile
 
 import edfio
 import numpy as np
@@ -105,4 +106,19 @@ def saved(folder, content, name="recording"):
     """Without a suffix, since none may matter."""
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def raw_of(samples, rate_hz=250, labels=LABELS):
+    import mne
+
+    info = mne.create_info(list(labels), rate_hz, "eeg")
+    return mne.io.RawArray(samples.T * 1e-6, info, verbose="error")
+
+
+def zipped(path, *members):
+    """Members are paths, or (name, content)."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for one in members:
+            archive.writestr(*one if isinstance(one, tuple) else (one.name, one.read_bytes()))
     return path

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.commands.train import CacheFolder, Folders, Seed
+from app.cli import study_flags as flags
 from app.cli.console import fail, warn
 
 
@@ -17,18 +17,12 @@ class _Format(StrEnum):
     json = "json"
 
 
-class _Sensitivity(StrEnum):
-    low = "low"
-    normal = "normal"
-    high = "high"
-
-
 def register(cli: typer.Typer) -> None:
     cli.command()(evaluate)
 
 
 def evaluate(
-    folders: Folders,
+    folders: flags.Places,
     model: Annotated[Path | None, typer.Option(help="In place of the shipped model.")] = None,
     cross_validate: Annotated[
         bool,
@@ -41,27 +35,28 @@ def evaluate(
     segments: Annotated[
         bool, typer.Option("--segments", help="Also score each gap-free piece alone.")
     ] = False,
-    seed: Seed = 0,
+    seed: flags.Seed = 0,
     format: _Format = _Format.table,
-    sensitivity: _Sensitivity = _Sensitivity.normal,
+    sensitivity: flags.Sensitivity = flags.Sensitivity.normal,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw the trade-off and the calibration.")
     ] = None,
-    cache: CacheFolder = None,
+    seizure_label: flags.SeizureLabels = None,
+    background_label: flags.BackgroundLabels = None,
+    unlabelled: flags.Unlabelled = False,
+    cache: flags.CacheFolder = None,
+    jobs: flags.Jobs = None,
 ) -> None:
     """Measure sensitivity, false alarms and delay through the live pipeline."""
     from rich.console import Console
 
-    from app.cli.fitting import working
-    from detectors.eeg.analyzers import DEFAULT_ANALYZERS
+    from app.cli.fitting import labelled, working
+    from detectors.eeg.analyzers import DEFAULT_ANALYZERS, installed
+    from detectors.eeg.tuning import Tuning
     from detectors.models.model import load_model
-    from detectors.pipeline import Pipeline
-    from detectors.tuning import Tuning
-    from ictal.evaluation.corpus import find_entries
-    from ictal.evaluation.outcome import run_entry
     from ictal.evaluation.plots import save_plots
     from ictal.evaluation.report import make_report, tables
-    from ictal.evaluation.segments import score_segments
+    from ictal.evaluation.study import score_entries
     from ictal.evaluation.training import Trainer
 
     if cross_validate and leave_sets_out:
@@ -70,23 +65,15 @@ def evaluate(
         flag = "--cross-validate" if cross_validate else "--leave-sets-out"
         fail(f"{flag} fits its own models, so it cannot go with --model")
     tuning = Tuning(sensitivity.value)
+    entries = labelled(folders, seizure_label, background_label, unlabelled)
     with working() as progress:
-        entries = find_entries(folders)
         if cross_validate or leave_sets_out:
-            trainer = Trainer(entries, DEFAULT_ANALYZERS, cache, progress)
+            trainer = Trainer(entries, [*DEFAULT_ANALYZERS, *installed()], cache, progress, jobs)
             folds = trainer.person_folds() if cross_validate else trainer.set_folds()
             models = trainer.unseen_models(folds, seed)
         else:
             models = dict.fromkeys(entries, load_model(model))
-        outcomes = [
-            run_entry(one, Pipeline(models[one], tuning))
-            for one in progress.track(entries, description="Scoring")
-        ]
-        pieces = [
-            piece
-            for one in (progress.track(entries, description="Segments") if segments else ())
-            for piece in score_segments(one, models[one], tuning)
-        ]
+        outcomes, pieces = score_entries(models, tuning, progress, segments=segments, jobs=jobs)
     report = make_report(outcomes, pieces, cross_validated=cross_validate or leave_sets_out)
     if format is _Format.json:
         print(json.dumps(asdict(report), indent=2))

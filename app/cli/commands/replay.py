@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli import channel_flags
 from app.cli.console import fail, printable, warn
 
 if TYPE_CHECKING:
     from app.ingest.replay import Replay
 
-_AS_SCORE = "As for `ictal score`."
 _RETRY_S = 60.0
 """Long enough for the service to restart."""
 
@@ -28,12 +28,11 @@ def replay(
     bed: Annotated[str | None, typer.Option(help="The bed to send to.")] = None,
     lsl: Annotated[str | None, typer.Option(metavar="NAME", help="Offer an LSL outlet.")] = None,
     speed: Annotated[float, typer.Option(help="Times real time; inf for no limit.")] = 1.0,
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help=_AS_SCORE)] = None,
-    unit: Annotated[
-        list[str] | None, typer.Option("--unit", metavar="UNIT", help=_AS_SCORE)
-    ] = None,
-    kind: Annotated[list[str] | None, typer.Option(metavar="LABEL=KIND", help=_AS_SCORE)] = None,
-    exclude: Annotated[list[str] | None, typer.Option(metavar="LABEL", help=_AS_SCORE)] = None,
+    rate: channel_flags.Rate = None,
+    unit: channel_flags.Units = None,
+    kind: channel_flags.Kinds = None,
+    exclude: channel_flags.Excluded = None,
+    rename: channel_flags.Renamed = None,
     token: Annotated[
         str | None, typer.Option(help="Better given as ICTAL_TOKEN, which `ps` does not show.")
     ] = None,
@@ -56,7 +55,6 @@ def replay(
     if not speed > 0:
         fail(f"--speed must be above 0, not {speed:g}")
 
-    from app.cli.channel_flags import read_channel_flags
     from app.ingest.lsl import LslError
     from app.ingest.lsl.outlet import MAX_SPEED
     from app.ingest.replay import Replay
@@ -67,7 +65,7 @@ def replay(
     if lsl is not None and speed > MAX_SPEED:
         warn(f"LSL drops what a consumer is too slow for, so the speed is {MAX_SPEED:g}")
         speed = MAX_SPEED
-    every_unit, overrides = read_channel_flags(unit or (), kind or (), exclude or ())
+    every_unit, overrides = channel_flags.read_channel_flags(unit, kind, exclude, rename)
     try:
         recording = open_recording(file, rate_hz=rate, unit=every_unit, overrides=overrides)
         selection = select_streams(recording)

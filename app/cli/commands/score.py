@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from app.cli import channel_flags
 from app.cli.console import fail
+from app.cli.study_flags import Jobs, Sensitivity
 
 
 class _Format(StrEnum):
@@ -19,7 +21,6 @@ class _Format(StrEnum):
 
 
 _FORMAT_HELP = "tsv is SzCORE's format, csv the timeline, edf EDF+ annotations and png a plot."
-_UNIT_HELP = "V, mV, uV or nV, in place of the file's. LABEL=UNIT sets one channel's."
 
 
 def register(cli: typer.Typer) -> None:
@@ -35,30 +36,27 @@ def score(
     output: Annotated[
         Path | None, typer.Option(help="A file to write; for several recordings, a folder.")
     ] = None,
-    rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="For a file that does not state its rate.")
-    ] = None,
-    unit: Annotated[
-        list[str] | None, typer.Option("--unit", metavar="UNIT", help=_UNIT_HELP)
-    ] = None,
-    kind: Annotated[
-        list[str] | None, typer.Option(metavar="LABEL=KIND", help="eeg, ecg or other.")
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, typer.Option(metavar="LABEL", help="Leave a channel out.")
-    ] = None,
+    rate: channel_flags.Rate = None,
+    unit: channel_flags.Units = None,
+    kind: channel_flags.Kinds = None,
+    exclude: channel_flags.Excluded = None,
+    rename: channel_flags.Renamed = None,
+    channels: channel_flags.Labels = "",
+    sensitivity: Sensitivity = Sensitivity.normal,
+    jobs: Jobs = None,
     model: Annotated[Path | None, typer.Option(help="A model from `ictal train`.")] = None,
 ) -> None:
-    """Look for seizures in EDF, BDF, XDF, CSV, text, NumPy or JSON recordings."""
-    from app.cli.channel_flags import read_channel_flags
+    """Look for seizures in recordings: EDF, XDF, WFDB, what MNE reads, text and arrays."""
     from app.cli.scoring import score_all
+    from detectors.conditioning.overrides import split_labels
     from detectors.models.model import ModelError, load_model
     from ictal.scoring.score import ScoreOptions
 
-    options = ScoreOptions(rate, *read_channel_flags(unit or (), kind or (), exclude or ()))
+    corrections = channel_flags.read_channel_flags(unit, kind, exclude, rename)
+    options = ScoreOptions(rate, *corrections, split_labels(channels), sensitivity.value)
     try:
         fitted = load_model(model)
     except ModelError as error:
         fail(str(error))
-    if not score_all(files, fitted, options, format.value, output):
+    if not score_all(files, fitted, options, format.value, output, jobs):
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.ingest.lsl.library import LslError
 from detectors.conditioning.labels import Kind, kind_of
-from ictal.recordings.formats.xdf import scaling_factor
+from ictal.recordings.formats.xdf.streams import scaling_factor
 from ictal.streams import ChannelDescription, Chunk, StreamDescription
 
 TIMEOUT_S = 5.0

@@ -17,8 +17,9 @@ _SMALLEST_GAP_S, _LONG_GAP_S = 0.05, 1.0
 _LOOK_AROUND_S = 2.0
 """A late bunch of samples catches up within this time, and the samples after a gap never do."""
 _DRIFT = 0.001
-"""A clock that is this close to a rate has that rate, and times follow it by small nudges."""
-_NUDGE_EVERY_S = 10
+"""A clock that is this close to a whole rate has that rate."""
+_NUDGE_EVERY_S, _LARGEST_NUDGE_S = 10, 0.01
+"""Times follow a clock that drifts by steps which the pipeline does not take for gaps."""
 _NOTABLE_DRIFT_S = 0.1
 _MAX_DISAGREEMENT = 0.01
 _LONGEST_S = 1e9
@@ -46,8 +47,10 @@ class Timing:
         return self.runs[-1].start_s + self.runs[-1].rows * self.runs[-1].period_s
 
     def pieces(self, stream: Stream, read: Read, origin_s: float) -> Iterator[Piece]:
-        step = max(1, min(PIECE_VALUES // len(stream.channels), self.rate_hz * _NUDGE_EVERY_S))
         for run in self.runs:
+            drift = abs(run.period_s * self.rate_hz - 1)
+            piece_s = min(_NUDGE_EVERY_S, _LARGEST_NUDGE_S / max(drift, 1e-9))
+            step = max(1, min(PIECE_VALUES // len(stream.channels), self.rate_hz * piece_s))
             for done in range(0, run.rows, int(step)):
                 samples = read(run.first + done, min(int(step), run.rows - done))
                 yield Piece(stream.name, run.start_s - origin_s + done * run.period_s, samples)
@@ -84,9 +87,12 @@ def typical_step(times: Floats) -> float | None:
     return step if step > 0 else None
 
 
-def from_timestamps(times_s: Floats, step_s: float, stated_hz: float | None) -> Timing:
-    """Gaps keep their true times. A stated rate wins over the measured one, with a warning.
+def from_timestamps(
+    times_s: Floats, step_s: float, stated_hz: float | None, *, trust_stamps: bool
+) -> Timing:
+    """Times follow the stamps, and gaps keep their true times.
 
+    Without `trust_stamps`, a stated rate that is far from the measured one wins, with a warning.
     `step_s` is the `typical_step`. Missing timestamps are NaN, and are filled in place.
     """
     _fill_missing(times_s, step_s)
@@ -96,13 +102,13 @@ def from_timestamps(times_s: Floats, step_s: float, stated_hz: float | None) -> 
     spans = list(itertools.pairwise([0, *breaks, len(times_s)]))
     periods_s = [_period_s(times_s[first:last]) or step_s for first, last in spans]
     measured_hz = 1 / periods_s[int(np.argmax(np.diff(spans)))]
-    whole = abs(measured_hz - round(measured_hz)) <= _DRIFT * measured_hz
-    rate_hz = stated_hz or float(round(measured_hz) if whole else f"{measured_hz:.5g}")
+    longest = times_s[slice(*max(spans, key=lambda span: span[1] - span[0]))]
+    rate_hz, warnings = _rate_hz(measured_hz, stated_hz, longest, trust_stamps=trust_stamps)
     runs: list[Run] = []
     shift_s = 0.0
     for (first, last), period_s in zip(spans, periods_s, strict=True):
         drift = abs(period_s * rate_hz - 1)
-        if drift > _DRIFT or drift * (last - first) / rate_hz < _NOTABLE_DRIFT_S:
+        if drift > _MAX_DISAGREEMENT or drift * (last - first) / rate_hz < _NOTABLE_DRIFT_S:
             period_s = 1 / rate_hz
         due_s = runs[-1].start_s + runs[-1].rows * runs[-1].period_s if runs else -np.inf
         if first in backwards:
@@ -110,18 +116,38 @@ def from_timestamps(times_s: Floats, step_s: float, stated_hz: float | None) -> 
         runs.append(Run(first, last - first, max(due_s, float(times_s[first]) + shift_s), period_s))
     if not runs[-1].start_s - runs[0].start_s < _LONGEST_S:
         raise RecordingError("the timestamps span decades; correct or remove the time column")
-    warnings = []
-    if abs(measured_hz / rate_hz - 1) > _MAX_DISAGREEMENT:
-        warnings.append(
-            f"the rate is taken as the stated {rate_hz:g} Hz, but the timestamps give "
-            f"{measured_hz:.4g} Hz, so samples may be lost and times may be off"
-        )
     if backwards:
         warnings.append(
             f"the timestamps step back {len(backwards)} times, first at sample "
             f"{min(backwards) + 1}; the samples were taken in their order, without a pause there"
         )
     return Timing(rate_hz, tuple(runs), tuple(warnings))
+
+
+def _rate_hz(
+    measured_hz: float, stated_hz: float | None, times_s: Floats, *, trust_stamps: bool
+) -> tuple[float, list[str]]:
+    """The rate for the analysis, and warnings. `times_s` are the stamps that measured it."""
+    usual_hz = stated_hz or float(round(measured_hz))
+    error = abs(usual_hz / measured_hz - 1)
+    drift_s = error * len(times_s) / measured_hz
+    said = f"the timestamps give {measured_hz:.5g} Hz"
+    if not stated_hz:
+        # Over a short time, stamps that jitter cannot tell one rate from a near one.
+        vague = drift_s < _NOTABLE_DRIFT_S and not _are_even(np.diff(times_s[:_SAMPLED]))
+        is_whole = error <= (_MAX_DISAGREEMENT if vague else _DRIFT)
+        return usual_hz if is_whole else float(f"{measured_hz:.5g}"), []
+    if error <= _MAX_DISAGREEMENT:
+        is_notable = drift_s > _NOTABLE_DRIFT_S and error > _DRIFT / 2
+        return stated_hz, [
+            f"{said} for the stated {stated_hz:g} Hz; times follow them"
+        ] * is_notable
+    if trust_stamps:
+        return float(f"{measured_hz:.5g}"), [
+            f"{said}, which is taken for the stated {stated_hz:g} Hz"
+        ]
+    doubt = "so samples may be lost and times may be off"
+    return stated_hz, [f"the rate is taken as the stated {stated_hz:g} Hz, but {said}, {doubt}"]
 
 
 def _are_even(steps: Floats) -> bool:

@@ -100,7 +100,10 @@ def test_bad_input_gets_a_message_and_no_traceback(folders, cache, tmp_path):
         (("evaluate", folders[0], "--cross-validate", "--model", "x"), "cannot go with"),
         (("evaluate", folders[0], "--cross-validate", "--leave-sets-out"), "choose one"),
         (("evaluate", *folders, "--leave-sets-out", "--cache", cache), "without the set chbmit"),
-        (("train", folders[0], "--output", tmp_path / "m", "--cache", cache), "at least 2 people"),
+        (
+            ("train", *folders[2:], "--output", tmp_path / "m", "--cache", cache),
+            "at least 2 people",
+        ),
         (("train", folders[0], "--output", tmp_path / "no" / "m"), "a folder that exists"),
     ]:
         done = ictal(*arguments)

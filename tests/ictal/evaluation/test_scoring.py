@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from detectors.decisions import Episode
-from ictal.evaluation.corpus import CorpusError, Entry, find_entries, read_seizures
+from ictal.evaluation.corpus import CorpusError, Entry, find_entries
 from ictal.evaluation.figures import summarise
 from ictal.evaluation.outcome import Outcome
+from tests.support.recording_files import columns, edf_bytes, noise_uv
 
 HEADER = "onset\tduration\teventType\n"
 
@@ -65,33 +66,10 @@ def test_the_interval_widens_when_the_misses_are_all_one_persons():
     assert clustered.low < spread.low == pytest.approx(0.588, abs=0.001)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_events_files_are_read_as_windows_saves_them(tmp_path, encoding):
-    text = f"{HEADER}\n0\t9\tbckg\n70.5\t40\tsz_foc_ia \n".replace("\n", "\r\n")
-    (tmp_path / "events.tsv").write_bytes(text.encode(encoding))
-    assert read_seizures(tmp_path / "events.tsv") == ((70.5, 110.5),)
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("", "must start with onset"),
-        (HEADER, "needs a bckg row"),
-        (f"{HEADER}70,5\t4\tsz", "line 2: onset '70,5'"),
-        (f"{HEADER}70\tn/a\tsz", "line 2: duration 'n/a'"),
-        (f"{HEADER}70\t4\tSeizure", "line 2: eventType 'seizure'"),
-    ],
-)
-def test_a_doubtful_label_is_refused_and_never_read_as_background(tmp_path, text, cause):
-    (tmp_path / "events.tsv").write_text(text)
-    with pytest.raises(CorpusError, match=cause):
-        read_seizures(tmp_path / "events.tsv")
-
-
 def test_a_bids_tree_is_read_once_and_needs_its_events(tmp_path):
     folder = tmp_path / "hospital" / "sub-07" / "ses-01" / "eeg"
     folder.mkdir(parents=True)
-    (folder / "sub-07_ses-01_run-00_eeg.edf").touch()
+    (folder / "sub-07_ses-01_run-00_eeg.edf").write_bytes(edf_bytes(columns(noise_uv(1000))))
     with pytest.raises(CorpusError, match="Every recording needs its events file"):
         find_entries([tmp_path])
     (folder / "sub-07_ses-01_run-00_events.tsv").write_text(f"{HEADER}1\t2\tsz")

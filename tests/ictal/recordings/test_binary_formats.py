@@ -179,7 +179,7 @@ def test_npy_in_any_orientation_and_order(tmp_path, dtype, order, transposed):
         (b"PK\x03\x04rest", "save the sheet as CSV"),
         (b"", "empty"),
         (np.random.default_rng(0).bytes(5000), "format is not known"),
-        (patched(EDF, 244, b"soon    "), "record duration is 'soon'"),
+        (patched(EDF, 244, b"soon    "), "header is damaged: its record duration is 'soon'"),
     ],
     ids=["pickle", "epochs", "no rate", "xlsx", "empty", "noise", "edf field"],
 )

@@ -223,7 +223,6 @@ def test_a_dropout_of_empty_rows_keeps_the_later_times(tmp_path, first):
         (CSV.replace(ROWS[650], '2.6,"1,3'), "line 652 opens a quotation mark"),
         (CSV.replace(".", ","), "separate the columns with semicolons"),
         ("512,498\n510,503\n" * 50, "may be two numbers or one with a decimal comma"),
-        (csv_text("", X.T), "put each sample in a row of its own"),
         ("t,lead,uV\n" + "0,C3,1.5\n0,C4,2.5\n" * 9, "'lead' gives each row's channel"),
         ("t,a,b\n" + "0,1.5 uV,2\n" * 9, "line 2 has '1.5 uV' in the column 'a'"),
         (f"{HEADER}\n", "no rows of numbers"),

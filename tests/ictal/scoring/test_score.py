@@ -73,7 +73,9 @@ def test_a_real_seizure_is_one_event_with_its_evidence(seizure):
     assert event.evidence.eeg.seizure > 0.3
     assert event.evidence.opinions
     assert seizure.timeline.time_s == list(range(1, 111))
-    assert {len(values) for _, values in seizure.timeline} == {110}
+    columns = dict(seizure.timeline)
+    columns |= columns.pop("derivations")
+    assert {len(values) for values in columns.values()} == {110}
     assert seizure.timeline.heart_rate_bpm == [None] * 110
 
 
@@ -143,7 +145,7 @@ def test_suppression_and_analyzer_errors_become_warnings():
         eeg = EegState(second, "monitoring", calm, 1.0, suppressed=True)
         errors = ("moments: overflow",) if second == 9 else ()
         builder.add(
-            Decision(second, calm, 0, eeg, {"ecg": EcgState(second, "absent")}, errors=errors)
+            Decision(second, calm, 0, eeg, {"ecg": EcgState(second, "absent")}, errors=errors), {}
         )
     assert list(builder.warnings(30, has_eeg=True)) == [
         "the EEG is suppressed (of very low energy) for 30 s",
@@ -159,7 +161,7 @@ FORMATS = {
     "edfio/short_psg.edf": (100, 7, 2, 300, True),
     "mne-python/test.bdf": (2048, 73, 22, 1, True),
     "mne-python/test_bdf_stim_channel.bdf": (500, 4, 3, 10, True),
-    "mne-python/test_edf_stim_channel.edf": (128, 25, 20, 9.59375, True),
+    "mne-python/test_edf_stim_channel.edf": (128, 25, 21, 9.59375, True),
     "mne-python/duplicate_channel_labels.edf": (250, 3, 2, 10, True),
     "mne-python/test_stim_channel.edf": (200, 3, 1, 600, False),
     "mne-python/test_uneven_samp.edf": (100, 2, 1, 110, False),
@@ -168,7 +170,7 @@ FORMATS = {
     "openbci/OpenBCI-sampleData-1-blinks-jawClench-alpha.txt": (250, 11, 8, 22_490 / 250, True),
     "openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt": (250, 22, 8, 22_490 / 250, True),
     "muse/data_2017-09-13-15.55.05.csv": (256, 6, 4, 30_732 / 256, True),
-    "xdf/clock_resets.xdf": (100, 8, 8, 278.15, True),
+    "xdf/clock_resets.xdf": (92.709, 8, 8, 27_815 / 92.709, True),  # Its nominal 100 Hz is wrong.
 }
 
 

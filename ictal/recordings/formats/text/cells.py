@@ -77,6 +77,8 @@ def moment(cell: str) -> datetime | None:
 
 def clock_s(cell: str) -> float | None:
     """Seconds since 1970 for an ISO 8601 time, and since midnight for any other."""
+    # PhysioNet writes '0:00.004', or '[10:00:00.004 01/02/2003]'.
+    cell = re.sub(r" \d\d/\d\d/\d{4}$", "", cell.strip("'[] ")) if ":" in cell else cell
     if found := moment(cell):
         return (found.replace(tzinfo=found.tzinfo or UTC) - _EPOCH).total_seconds()
     match = _CLOCK.fullmatch(cell.strip()) if ":" in cell else None

@@ -13,13 +13,15 @@ from detectors.conditioning.labels import electrodes, kind_of
 from ictal.recordings.formats.text import headings
 from ictal.recordings.formats.text.cells import clock_s, decimal_mark, is_ambiguous, number
 from ictal.recordings.formats.text.rows import SPACES, TRANSPOSED, Row
-from ictal.recordings.recording import MAX_COLUMNS, RecordingError
+from ictal.recordings.recording import RecordingError
 
 Role = Literal["signal", "auxiliary", "index", "time", "clock", "text"]
 """A `time` is a number, and a `clock` reads like 12:00:53.329."""
 
 _ROWS_JUDGED = 300
-_LONGEST_CELL = 256
+_LONGEST_CELL, _LONGEST_LABELS = 256, 2048
+_BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}
+"""By the number of columns: Ganglion, Cyton, and Cyton with Daisy or the synthetic board."""
 _NUMBER_WITH_UNIT = re.compile(r"\s*[+-]?\d[\d.,]* ?\w?V\s*", re.IGNORECASE)
 _MIN_ROWS_FOR_TREND = 16
 """No signal rises for so long at even steps."""
@@ -42,17 +44,14 @@ class Table:
 
 
 def understand_table(head: Sequence[Row], separator: str) -> Table:
-    head = [row._replace(cells=[cell[:_LONGEST_CELL] for cell in row.cells]) for row in head]
+    head = [row._replace(cells=list(map(_shortened, row.cells))) for row in head]
     filled = [row for row in head if any(cell.strip() for cell in row.cells)]
     first = _first_of_data(filled)
     above = filled[:first]
     data = [row.cells for row in filled[first:] if not row.is_comment]
     data = data[: max(3, _ROWS_JUDGED * 64 // max(64, len(data[0])))]
     width = Counter(map(_width, data)).most_common(1)[0][0]
-    if width > MAX_COLUMNS or (width > max(len(data), 64) and len(filled) - first == len(data)):
-        raise RecordingError(
-            f"the table has {width} columns and only {len(data)} rows; {TRANSPOSED}"
-        )
+    above = _with_header_from_pairs(above, separator)
     if separator == SPACES:
         above = [row._replace(cells=_rejoin(row.cells)) for row in above]
     header, units = headings.find_headings(above, width, single=max(map(len, data)) == 1)
@@ -71,6 +70,11 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
         columns.append(Column(label or str(at + 1), unit, role, marks[at]))
     if "OpenBCI" in preamble:
         columns = _openbci(columns, preamble, named=header is not None)
+    elif not header and (count := _brainflow_channels(columns, cells)):
+        columns = _bare_board(columns, count)
+        warnings.append(
+            f"read as BrainFlow's layout, in which columns 2 to {count + 1} are the EEG"
+        )
     if header:
         warnings += [
             f"line {row.line} lies between the header and the samples, and was skipped"
@@ -82,10 +86,25 @@ def understand_table(head: Sequence[Row], separator: str) -> Table:
     return Table(tuple(columns), first_line, rates_hz, tuple(warnings))
 
 
+def _with_header_from_pairs(above: list[Row], separator: str) -> list[Row]:
+    """Emotiv's older files begin with `title:a, sampling:128, labels:COUNTER AF3 F7, chan:3`."""
+    for row in above:
+        for cell in row.cells if separator != SPACES else ():
+            if match := re.fullmatch(r"\s*labels\s*:(.+)", cell, re.IGNORECASE):
+                pairs = [row._replace(cells=[one], is_comment=True) for one in row.cells]
+                return [*pairs, row._replace(cells=match[1].split(), is_comment=False)]
+    return above
+
+
 def _as_text(cells: Sequence[str], separator: str) -> str:
     """A row as prose, in which `Rate: 173,61` keeps the comma that it was split at."""
     glue = "," if separator == "," else " "
     return "".join(cell + (glue if number(cell) is None else " ") for cell in cells)
+
+
+def _shortened(cell: str) -> str:
+    """Long cells would make the patterns slow."""
+    return cell[: _LONGEST_LABELS if cell.lstrip().startswith("labels") else _LONGEST_CELL]
 
 
 def _is_value(cell: str) -> bool:
@@ -120,8 +139,8 @@ def _first_of_data(rows: Sequence[Row]) -> int:
         if is_data(row) and goes_on and not heads and not _numbers_columns(row.cells):
             return rows.index(row)
     raise RecordingError(
-        "the file has no rows of numbers; Ictal reads EDF, BDF, XDF, NumPy .npy, JSON, and text "
-        "with one row per sample and one column per channel"
+        "the file has no rows of numbers; as text, Ictal reads one row per sample and one column "
+        "per channel"
     )
 
 
@@ -235,6 +254,25 @@ def _even(values: Sequence[float]) -> bool:
 
 def _steps(values: Sequence[float]) -> Floats:
     return np.diff([value for value in values if abs(value) < 1e30])
+
+
+def _brainflow_channels(columns: Sequence[Column], cells: Sequence[list[str]]) -> int | None:
+    """BrainFlow writes no header: a counter, the EEG, other sensors, Unix time and a marker."""
+    if len(columns) not in _BRAINFLOW_CHANNELS or columns[0].role == "time":
+        return None
+    counted = (number(cell) for cell in cells[0])
+    is_counter = all(value is not None and 0 <= value < 256 and not value % 1 for value in counted)
+    is_stamped = 1e9 < (number(cells[-2][0]) or 0) < 1e10
+    return _BRAINFLOW_CHANNELS[len(columns)] if is_counter and is_stamped else None
+
+
+def _bare_board(columns: Sequence[Column], count: int) -> list[Column]:
+    roles: list[Role] = ["signal" if at <= count else "auxiliary" for at in range(len(columns))]
+    roles[0], roles[-2] = "index", "time"
+    return [
+        replace(column, role=role, unit="uV" if role == "signal" else "")
+        for column, role in zip(columns, roles, strict=True)
+    ]
 
 
 def _openbci(columns: list[Column], preamble: str, *, named: bool) -> list[Column]:

@@ -21,16 +21,20 @@ _MAX_CONTROL_SHARE = 0.03
 """Random bytes have a tenth."""
 
 
+class NotTextError(RecordingError):
+    pass
+
+
 def open_text(path: Path) -> TextIO:
-    """Any line end reads as a newline. Raises RecordingError if the file is not text."""
+    """Any line end reads as a newline. Raises NotTextError."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     encoding = _encoding(head)
     text = head.decode(encoding, "replace")
     if len(_CONTROL.findall(text)) > _MAX_CONTROL_SHARE * len(text):
-        raise RecordingError(
-            "the format is not known; Ictal reads EDF, BDF, XDF, NumPy .npy, JSON, and columns of "
-            "text such as CSV"
+        raise NotTextError(
+            "the format is not known; Ictal reads EDF, BDF, XDF, WFDB, what MNE reads, MATLAB and "
+            "NumPy arrays, JSON, and text such as CSV. Of several files, give the header"
         )
     return path.open(encoding=encoding, errors="replace")
 

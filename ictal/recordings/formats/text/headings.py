@@ -36,7 +36,7 @@ _NOTE = re.compile(
 )
 _RATE = re.compile(
     r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|abtast\w+|^\W{0,8}(?:rate|frequency)|\b(?:fs|sfreq|srate)\b"
-    r"|\btime(?=:\d+hz))[\W_]{0,40}(?:in )?(?P<before>k?hz)?[\W_]{0,40}(?:eeg_)?"
+    r"|\bsampling(?= ?:)|\btime(?=:\d+hz))[\W_]{0,40}(?:in )?(?P<before>k?hz)?[\W_]{0,40}(?:eeg_)?"
     r"(?P<value>\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?(?P<after>k?hz)?",
     re.IGNORECASE | re.MULTILINE,
 )

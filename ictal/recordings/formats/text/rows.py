@@ -21,6 +21,10 @@ _MAX_LINES_IN_ROW = 5
 _LINES_JUDGED = 60
 
 
+class TransposedError(RecordingError):
+    """The table may hold one channel a row."""
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -30,7 +34,7 @@ class Row(NamedTuple):
 def lines_of(text: TextIO) -> Iterator[str]:
     while line := text.readline(_MAX_LINE):
         if len(line) == _MAX_LINE:
-            raise RecordingError(f"a line has more than {_MAX_LINE} characters; {TRANSPOSED}")
+            raise TransposedError(f"a line has more than {_MAX_LINE} characters; {TRANSPOSED}")
         yield line
 
 

@@ -14,12 +14,27 @@ from ictal.recordings.formats.text.cells import clock_s, moment, number
 from ictal.recordings.formats.text.columns import Column, understand_table
 from ictal.recordings.formats.text.decoding import open_text, share_read
 from ictal.recordings.formats.text.headings import TIME_UNITS_S, time_unit_s
-from ictal.recordings.formats.text.rows import Row, find_separator, lines_of, rows_of
+from ictal.recordings.formats.text.rows import (
+    TRANSPOSED,
+    Row,
+    TransposedError,
+    find_separator,
+    lines_of,
+    rows_of,
+)
 from ictal.recordings.formats.text.values import Values
 from ictal.recordings.formats.timing import Timing, from_timestamps, steady, typical_step
-from ictal.recordings.recording import ASK_FOR_RATE, Progress, Recording, RecordingError, Stream
+from ictal.recordings.recording import (
+    ASK_FOR_RATE,
+    MAX_COLUMNS,
+    Progress,
+    Recording,
+    RecordingError,
+    Stream,
+)
 
 _HEAD_LINES, _HEAD_CHARACTERS = 600, 1 << 21
+_WIDEST_SHORT_TABLE = 64
 _UNIX_MILLISECONDS = 1e11
 _MAX_MISMATCH = 0.2
 """Beyond this, a time column does not belong to the stated rate, and its gaps mean nothing."""
@@ -37,6 +52,7 @@ def open_table(path: Path, rate_hz: float | None, progress: Progress) -> Recordi
                 break
         separator, doubts = find_separator(head)
         first_rows = list(rows_of(head, separator))
+        _check_upright(first_rows, rows=path.stat().st_size * len(head) / max(size, 1))
         table = understand_table(first_rows, separator)
         columns = table.columns
         first_rows = [row for row in first_rows if row.line >= table.first_line]
@@ -84,6 +100,13 @@ def open_table(path: Path, rate_hz: float | None, progress: Progress) -> Recordi
     )
 
 
+def _check_upright(head: list[Row], *, rows: float) -> None:
+    """`rows` is about how many the whole file has."""
+    width = max((sum(map(bool, row.cells)) for row in head[-3:]), default=0)
+    if width > MAX_COLUMNS or width > max(rows, _WIDEST_SHORT_TABLE):
+        raise TransposedError(f"the table has {width} columns; {TRANSPOSED}")
+
+
 def _best_clock(columns: tuple[Column, ...], rows: list[Row]) -> int | None:
     """Of the time columns the finest, as a spreadsheet may have rounded another."""
 
@@ -104,7 +127,7 @@ def _timing(column: Column | None, times: Floats, stated_hz: float | None, rows:
         known = column.role == "clock" or time_unit_s(column.unit or column.label)
         with np.errstate(over="ignore"):
             times *= unit_s
-        timing = from_timestamps(times, step * unit_s, stated_hz)
+        timing = from_timestamps(times, step * unit_s, stated_hz, trust_stamps=False)
         if known or stated_hz or unit_s == 1:
             return timing
         name = next(name for name, size_s in TIME_UNITS_S.items() if size_s == unit_s)

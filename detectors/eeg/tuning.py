@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from detectors.decisions import Signature
+from detectors.eeg.patient import PatientFit
 
 Sensitivity = Literal["low", "normal", "high"]
 
@@ -18,3 +19,5 @@ class Tuning:
     sensitivity: Sensitivity = "normal"
     confirmed: tuple[Signature, ...] = ()
     rejected: tuple[Signature, ...] = ()
+    patient: PatientFit | None = None
+    """In place of any that the model has."""

@@ -1,9 +1,9 @@
-"""Reads a NumPy `.npy` array of samples. Pickled objects are never loaded."""
+"""Reads NumPy's `.npy` and `.npz` files in pieces. Pickled objects are never loaded."""
 
-import math
 import os
 import tokenize
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,31 +11,26 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from detectors.arrays import Floats
-from detectors.conditioning.layout import Channel
+from ictal.recordings.formats.arrays.samples import axes_of, numbered_stream
+from ictal.recordings.formats.arrays.variables import from_variables
 from ictal.recordings.formats.timing import steady
-from ictal.recordings.recording import ASK_FOR_RATE, MAX_COLUMNS, Recording, RecordingError, Stream
+from ictal.recordings.recording import ASK_FOR_RATE, Recording, RecordingError
 
 _MAX_HEADER_BYTES = 10_000
 
 
 def open_npy(path: Path, rate_hz: float | None) -> Recording:
-    """Of two axes the longer one is time, so MNE's (channels, samples) reads as well."""
     with path.open("rb") as file:
         shape, fortran_order, dtype = _read_header(file)
         offset, held = file.tell(), os.fstat(file.fileno()).st_size - file.tell()
     if dtype.kind not in "fiu":
         raise RecordingError(f"the array holds {dtype}; save plain numbers, as pickle is not read")
-    axes = [size for size in shape if size != 1]
-    if not 1 <= len(axes) <= 2 or min(axes) < 1:
-        raise RecordingError(f"the array's shape is {shape}; it must be (samples, channels)")
-    if (claimed := math.prod(axes) * dtype.itemsize) > held:
+    rows, columns = axes_of(shape)
+    if (claimed := rows * columns * dtype.itemsize) > held:
         raise RecordingError(f"the file is truncated: it has {held} of {claimed} bytes of data")
-    rows, columns = max(axes), min(axes) if len(axes) == 2 else 1
-    if columns > MAX_COLUMNS:
-        raise RecordingError(f"the array's shape is {shape}, which has too many channels")
     if rate_hz is None:
         raise RecordingError(f"a NumPy file does not hold its sampling rate; {ASK_FOR_RATE}")
-    by_sample = (axes[0] == rows) != fortran_order
+    by_sample = (next(size for size in shape if size != 1) == rows) != fortran_order
 
     def read(first: int, count: int) -> Floats:
         def values(start: int, size: int) -> Floats:
@@ -47,8 +42,22 @@ def open_npy(path: Path, rate_hz: float | None) -> Recording:
             return values(first * columns, count * columns).reshape(count, columns)
         return np.column_stack([values(at * rows + first, count) for at in range(columns)])
 
-    stream = Stream("samples", rate_hz, tuple(Channel(str(at + 1)) for at in range(columns)))
-    return steady(rate_hz, rows).recording(stream, read)
+    return steady(rate_hz, rows).recording(numbered_stream(rate_hz, columns), read)
+
+
+def is_npz(unpacked: Path) -> bool:
+    return {path.suffix for path in unpacked.iterdir()} == {".npy"}
+
+
+def open_npz(unpacked: Path, rate_hz: float | None) -> Recording:
+    variables = {}
+    for path in sorted(unpacked.iterdir()):
+        # An array of Python objects would need pickle, and is passed over.
+        with suppress(ValueError, EOFError, tokenize.TokenError):
+            variables[path.stem] = np.load(path, "r", allow_pickle=False)
+    return from_variables(
+        variables, rate_hz, lambda name, _, rate_hz: open_npy(unpacked / f"{name}.npy", rate_hz)
+    )
 
 
 def _read_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

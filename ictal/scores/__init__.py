@@ -4,11 +4,14 @@ Readers ignore fields that they don't know, since a later release may add some.
 """
 
 from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from ictal.messages import Evidence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class _Model(BaseModel):
@@ -64,6 +67,8 @@ class Timeline(_Model):
     plausibility: list[float | None] = []
     gate_open: list[bool | None] = []
     heart_rate_bpm: list[float | None] = []
+    derivations: dict[str, list[float | None]] = {}
+    """How much each derivation looks like a seizure, from 0 to 1."""
 
 
 class FileAnnotation(_Model):
@@ -94,6 +99,41 @@ class ScoreResult(_Model):
     warnings: tuple[str, ...] = ()
     model: str | None = None
     """The first 12 digits of the SHA-256 of the model's file."""
+
+    def to_annotations(self, raw: Any = None) -> Any:
+        """The seizures and findings as `mne.Annotations`, for `raw.set_annotations`.
+
+        Give `raw` to get ones that can be added to `raw.annotations`.
+        """
+        from ictal.scores.conversions import annotations_of
+
+        return annotations_of(self, raw)
+
+    def to_data_frame(self, part: Literal["events", "findings", "timeline"] = "events") -> Any:
+        """A `pandas.DataFrame` with a row for each seizure, each finding or each second."""
+        from ictal.scores.conversions import data_frame_of
+
+        return data_frame_of(self, part)
+
+    def plot(self) -> "Figure":
+        """The belief, each derivation's score and the heart rate over time."""
+        from ictal.scores.plot import plot_in_pyplot
+
+        return plot_in_pyplot(self)
+
+    def __str__(self) -> str:
+        from ictal.scores.summary import summary
+
+        return summary(self) + "".join(f"Warning: {one}\n" for one in self.warnings)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.events)} events and {len(self.findings)} findings"
+        return f"<ScoreResult: {self.verdict}, {counts} in {self.duration_s:g} s>"
+
+    def _repr_html_(self) -> str:
+        from ictal.scores.conversions import html_of
+
+        return html_of(self)
 
 
 class ScoreJob(_Model):

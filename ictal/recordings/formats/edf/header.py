@@ -39,6 +39,7 @@ class Signal:
     """Where it begins within a data record."""
     samples: int
     """How many it has in each data record."""
+    digital_range: tuple[float, float] = (0, 0)
 
     @property
     def is_annotations(self) -> bool:
@@ -63,12 +64,30 @@ class Header:
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(signal.samples for signal in self.signals)
 
+    @property
+    def levels(self) -> int:
+        return 1 << 8 * self.sample_bytes
+
+    def is_unsigned(self, signal: Signal) -> bool:
+        """The format asks for signed samples, but some recorders write them from 0 upwards."""
+        low, high = signal.digital_range
+        return low >= 0 and self.levels // 2 < high <= self.levels
+
 
 def is_edf(head: bytes) -> bool:
     """Whether a file's first bytes are those of EDF or BDF, and not of a column of numbers."""
     if head.startswith(b"\xffBIOSEMI"):
         return True
     return bool(re.match(rb"0[ \0]{7}", head)) and not re.search(rb"[\r\n]", head[:_BLOCK_BYTES])
+
+
+def has_edf_dates(head: bytes) -> bool:
+    """Whether it has an EDF header's date, time and size, wherever they have got to."""
+    return bool(re.search(rb"  (\d\d\.\d\d\.\d\d){2}\d{3,6}  ", head[: 2 * _BLOCK_BYTES]))
+
+
+def has_edf_fields(head: bytes) -> bool:
+    return bool(re.search(rb"^0 {7}|BIOSEMI|DF Annotations|[um]V {6}|-32768  ", head))
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -105,7 +124,7 @@ def read_header(file: BinaryIO) -> Header:
 def _signal(fields: dict[str, bytes], first_sample: int) -> Signal:
     label = _text(fields["label"])
     samples = _count(fields["samples per record"], f"samples per record of {label!r}")
-    gain = offset = 0.0
+    gain = offset = digital_low = digital_high = 0.0
     if label.lower() not in _ANNOTATION_LABELS:
         low, high, digital_low, digital_high = (
             _number(fields[name], f"{name} of {label!r}") for name in _RANGE_FIELDS
@@ -113,7 +132,8 @@ def _signal(fields: dict[str, bytes], first_sample: int) -> Signal:
         if digital_high != digital_low:
             gain = (high - low) / (digital_high - digital_low)
             offset = low - gain * digital_low
-    return Signal(label, _text(fields["unit"]), gain, offset, first_sample, samples)
+    digital_range = min(digital_low, digital_high), max(digital_low, digital_high)
+    return Signal(label, _text(fields["unit"]), gain, offset, first_sample, samples, digital_range)
 
 
 def _read(file: BinaryIO, size: int) -> bytes:
@@ -137,14 +157,18 @@ def _number(raw: bytes, name: str) -> float:
         value = float(_text(raw).replace(",", "."))
         if math.isfinite(value) and abs(value) < 1e30:
             return value
-    raise RecordingError(f"the EDF header's {name} is {_text(raw)!r}, which is not a number")
+    raise _damaged(f"{name} is {_text(raw)!r}, which is not a number")
 
 
 def _count(raw: bytes, name: str) -> int:
     value = _number(raw, name)
     if value < 0 or not value.is_integer() or value >= 10 ** len(raw):
-        raise RecordingError(f"the EDF header's {name} is {_text(raw)!r}, which is not a count")
+        raise _damaged(f"{name} is {_text(raw)!r}, which is not a count")
     return int(value)
+
+
+def _damaged(cause: str) -> RecordingError:
+    return RecordingError(f"the EDF header is damaged: its {cause}")
 
 
 def _start(stamp: str, recording_field: str) -> datetime | None:

@@ -18,7 +18,7 @@ from detectors.conditioning.labels import Kind, electrodes, kind_of
 from detectors.conditioning.layout import Channel
 from ictal.recordings.formats.spool import Spool
 from ictal.recordings.formats.timing import Timing, from_timestamps, typical_step
-from ictal.recordings.formats.xdf_chunks import open_start, survey
+from ictal.recordings.formats.xdf.chunks import open_start, survey
 from ictal.recordings.recording import Piece, Progress, Recording, RecordingError, Stream
 
 _SAYS_NOTHING = re.compile(r"|exg|data|signals?|biosignals?|mixed|misc|unknown", re.IGNORECASE)
@@ -45,7 +45,8 @@ def open_xdf(path: Path, progress: Progress) -> Recording:
         if (step_s := typical_step(times_s)) is None:
             warnings.append(f"the stream {name!r} is empty, or its timestamps don't advance")
             continue
-        timing = from_timestamps(times_s, step_s, float(_text(header, "nominal_srate")) or None)
+        stated_hz = float(_text(header, "nominal_srate")) or None
+        timing = from_timestamps(times_s, step_s, stated_hz, trust_stamps=True)
         stream = Stream(name, timing.rate_hz, tuple(_channels(header)))
         if 0 < (listed := len(header.findall("desc/channels/channel"))) != len(stream.channels):
             warnings.append(

@@ -6,6 +6,7 @@ BDF whole, keeps every page of a memory-mapped EDF resident, and hides the recor
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from functools import partial
@@ -16,8 +17,8 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints
 from detectors.conditioning.layout import Channel
-from ictal.recordings.formats.edf_annotations import read_annotations
-from ictal.recordings.formats.edf_header import Header, Signal, read_header
+from ictal.recordings.formats.edf.annotations import read_annotations
+from ictal.recordings.formats.edf.header import Header, Signal, read_header
 from ictal.recordings.recording import PIECE_VALUES, Piece, Recording, RecordingError, Stream
 
 _MAX_RECORD_BYTES = 32 << 20
@@ -41,7 +42,13 @@ def open_edf(path: Path) -> Recording:
         header = read_header(file)
         groups = _groups(header)
         records, warnings = _count_records(header, os.fstat(file.fileno()).st_size)
-        runs = _find_runs(file, header, records)
+        runs, overlap_s = _find_runs(file, header, records)
+    warnings += tuple(_range_warnings(header))
+    if overlap_s > _ROUNDING_S:
+        warnings += (
+            f"the times of some data records overlap by up to {1000 * overlap_s:.0f} ms; their "
+            "samples were taken in their order",
+        )
     # A start within the first second is the fraction that the header's clock cannot hold.
     origin_s = runs[0].start_s if runs[0].start_s < 1 else 0.0
     runs = [run._replace(start_s=run.start_s - origin_s) for run in runs]
@@ -70,7 +77,9 @@ def _groups(header: Header) -> dict[str, list[Signal]]:
         held = "only annotations" if header.signals else "an empty list of channels"
         raise RecordingError(f"the file holds {held} and no signal; give the recording itself")
     if not 1e-6 <= header.record_s <= 1e8:
-        raise RecordingError(f"the EDF header's record duration is {header.record_s:g} s")
+        raise RecordingError(
+            f"the EDF header is damaged: its record duration is {header.record_s:g} s"
+        )
     groups: dict[str, list[Signal]] = {}
     for signal in signals:
         groups.setdefault(f"{signal.samples / header.record_s:.10g} Hz", []).append(signal)
@@ -99,19 +108,36 @@ def _count_records(header: Header, file_bytes: int) -> tuple[int, tuple[str, ...
     return held, (f"{cause}; the {held} whole records that it holds were read",)
 
 
-def _find_runs(file: BinaryIO, header: Header, records: int) -> list[_Run]:
-    """Where the gaps are. The times decide, as some writers mark a file with gaps as EDF+C."""
+def _range_warnings(header: Header) -> Iterator[str]:
+    odd = defaultdict(list)
+    for signal in header.signals:
+        if max(map(abs, signal.digital_range)) > header.levels // 2:
+            odd[signal.digital_range, header.is_unsigned(signal)].append(signal.label)
+    for ((low, high), unsigned), labels in odd.items():
+        taken = "they are read as unsigned" if unsigned else "their scale is probably wrong"
+        yield (
+            f"the digital range {low:.0f} to {high:.0f} does not fit signed samples of "
+            f"{8 * header.sample_bytes} bits, so {taken}: {', '.join(labels)}"
+        )
+
+
+def _find_runs(file: BinaryIO, header: Header, records: int) -> tuple[list[_Run], float]:
+    """Where the gaps are, and the most by which a record began before the last one had ended.
+
+    The times decide, as some writers mark a file with gaps as EDF+C.
+    """
     clock = next((signal for signal in header.signals if signal.is_annotations), None)
     if clock is None:
         if header.discontinuous:
             raise RecordingError("the file is EDF+D, but lacks the annotations that hold its times")
-        return [_Run(0.0, 0, records)]
+        return [_Run(0.0, 0, records)], 0.0
     onset_of = partial(_onset_s, file, header, clock)
     if not header.discontinuous:
         first_s, last_s = onset_of(0) or 0.0, onset_of(records - 1)
         if last_s is None or last_s - first_s < records * header.record_s - _ROUNDING_S:
-            return [_Run(first_s, 0, records)]
+            return [_Run(first_s, 0, records)], 0.0
     runs: list[_Run] = []
+    before_s, overlap_s = -np.inf, 0.0
     for record in range(records):
         onset_s = onset_of(record)
         if onset_s is None:
@@ -119,14 +145,16 @@ def _find_runs(file: BinaryIO, header: Header, records: int) -> list[_Run]:
         due_s = runs[-1].start_s + runs[-1].records * header.record_s if runs else -np.inf
         if onset_s > due_s + _ROUNDING_S:
             runs.append(_Run(onset_s, record, 1))
-        elif onset_s >= due_s - _ROUNDING_S:
+        elif onset_s > before_s + header.record_s / 2:  # A recorder's stamps jitter and drift.
+            overlap_s = max(overlap_s, due_s - onset_s)
             runs[-1] = runs[-1]._replace(records=runs[-1].records + 1)
         else:
             raise RecordingError(
                 f"data record {record + 1} starts at {onset_s:g} s, before the one before it "
                 f"ends at {due_s:g} s; the file is damaged"
             )
-    return runs
+        before_s = onset_s
+    return runs, overlap_s
 
 
 def _onset_s(file: BinaryIO, header: Header, clock: Signal, record: int) -> float | None:
@@ -147,7 +175,7 @@ def _pieces(
                 digital = _read_records(file, header, min(step, run.records - done))
                 for name, signals in groups.items():
                     start_s = run.start_s + done * header.record_s
-                    yield Piece(name, start_s, _calibrate(digital, signals))
+                    yield Piece(name, start_s, calibrate(digital, header, signals))
 
 
 def _read_records(file: BinaryIO, header: Header, count: int) -> Ints:
@@ -163,11 +191,13 @@ def _read_records(file: BinaryIO, header: Header, count: int) -> Ints:
     return digital.reshape(count, -1)
 
 
-def _calibrate(digital: Ints, signals: Sequence[Signal]) -> Floats:
+def calibrate(digital: Ints, header: Header, signals: Sequence[Signal]) -> Floats:
     """(samples, channels) in physical units."""
     physical = np.empty((len(signals), len(digital), signals[0].samples))
     for row, signal in zip(physical, signals, strict=True):
         own = digital[:, signal.first_sample : signal.first_sample + signal.samples]
+        if header.is_unsigned(signal):
+            own = own.astype(np.int32) % header.levels
         np.multiply(own, signal.gain, out=row)
         row += signal.offset
     return np.ascontiguousarray(physical.reshape(len(signals), -1).T)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from ictal.recordings.formats.edf_header import Header
+from ictal.recordings.formats.edf.header import Header
 from ictal.recordings.recording import Annotation
 
 MOST_ANNOTATIONS = 10_000

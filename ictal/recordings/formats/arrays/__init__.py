@@ -1,0 +1,1 @@
+"""Plain arrays: in memory, or in the files of NumPy and MATLAB."""

@@ -1,0 +1,21 @@
+"""Compiles and loads all that a seizure needs, so that the first real one does not wait for it."""
+
+from detectors.conditioning.layout import understand
+from detectors.models.model import Model
+from detectors.pipeline import Pipeline
+from ictal.recordings.simulator import Seizure, Simulation
+
+_PATIENT = Simulation(seizures=(Seizure(onset_s=30, amplitude_uv=400),))
+_DURATION_S = 44
+"""Long enough to learn a background, and to see the seizure begin."""
+_COLUMNS = (slice(None), slice(1))
+"""A lone channel has another memory layout than several, and so kernels of its own."""
+
+
+def analyse_a_seizure(model: Model) -> None:
+    stream, samples = _PATIENT.stream, _PATIENT.samples(_DURATION_S)
+    for columns in _COLUMNS:
+        pipeline = Pipeline(model)
+        pipeline.open(stream.name, understand(stream.channels[columns], stream.rate_hz))
+        pipeline.push(stream.name, 0.0, samples[:, columns])
+        pipeline.finish()
