@@ -19,6 +19,7 @@ ChannelFault = Literal[
     "noise_only",
 ]
 SignalState = Literal["absent", "warming_up", "monitoring", "degraded", "blind"]
+PatternSide = Literal["left", "right", "generalized"]
 EndReason = Literal["resolved", "signal_ended", "superseded"]
 
 ENOUGH_USABLE = 0.5
@@ -48,6 +49,9 @@ class EcgState(ModalityState):
     rate_bpm: float | None = None
     beats_s: tuple[float, ...] = ()
     """R peaks that were confirmed in this second. They may lie in the one before."""
+    raw: tuple[float, float] | None = None
+    """The mean and the range of the second as it was sent, in µV. The range is NaN if samples
+    are missing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,8 +100,6 @@ class EegState:
     possible_belief: float = 0.0
     """That this looks like a seizure, while there is no background to compare it with."""
     new_onset: NewOnset | None = None
-    suppressed: bool = False
-    """The EEG is alive but of very low energy."""
     errors: tuple[str, ...] = ()
     """Analyzers that failed since the second before, each with its cause."""
 
@@ -142,6 +144,10 @@ class Episode:
     """Or a finding's, or `possible_seizure` for a doubtful rhythm without a background."""
     continues: bool = False
     """It is a new onset, but the seizure before it had not stopped."""
+    side: PatternSide | None = None
+    rate_hz: float | None = None
+    uncertain: bool = False
+    """These three are a finding's, as its `Sign` gives them."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,7 +51,7 @@ class Pipeline:
         fused, conflict = combine_all(eeg.mass, (one.mass for one in others.values()))
         decision = Decision(end_s, fused, conflict, eeg, others)
         decision = self.episodes.step(decision, self.model.thresholds[self.tuning.sensitivity])
-        findings, values = self.findings.step(decision)
+        findings, values = self.findings.step(decision, self.tuning.age_years)
         errors = eeg.errors + self.failures.take()
         return replace(decision, findings=findings, values=values, errors=errors)
 

@@ -10,6 +10,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 Priority = Literal["high", "medium", "low"]
+CardiacAlarms = Literal["around_seizures", "always", "off"]
 
 
 class _Message(BaseModel):
@@ -104,6 +105,8 @@ class Alert(_Message):
     seizure_id: str | None = None
     """The seizure that a `prolonged_seizure` or `possible_status` escalates."""
     evidence: Evidence | None = None
+    postictal_suppression_s: float | None = None
+    """For how long the EEG was suppressed after this seizure, or has been so far."""
     review: Review | None = None
     uncertain: bool = False
     """A reader could neither confirm nor reject it."""
@@ -190,6 +193,8 @@ class ChannelOverride(_Message):
     """A label in any case, `#3` for the third channel, or `*` for all."""
     kind: Literal["eeg", "ecg", "other"] | None = None
     unit: str | None = None
+    rename: str | None = None
+    """The name of its electrode."""
 
 
 class BedSettings(_Message):
@@ -197,6 +202,10 @@ class BedSettings(_Message):
     adaptation: bool = True
     """Whether this admission's reviews adapt the detector."""
     channels: tuple[ChannelOverride, ...] = ()
+    cardiac_alarms: CardiacAlarms = "around_seizures"
+    """`around_seizures` is from a seizure's onset until 15 minutes after its end."""
+    model: str | None = None
+    """The name of this patient's own model."""
 
 
 class BedChannel(_Message):
@@ -206,6 +215,8 @@ class BedChannel(_Message):
     used: bool
     microvolts_per_unit: float = 1.0
     """How its values are read, after any correction."""
+    sent_label: str | None = None
+    """The source's, if a correction has renamed it."""
 
 
 class BedStream(_Message):
@@ -270,7 +281,7 @@ class Bed(_Message):
     simulated: bool = False
     seizing: bool = False
     suppressed: bool = False
-    """The EEG is alive but has been of very low energy for some time."""
+    """The EEG is alive but has been under 10 µV for some time."""
     findings: tuple[str, ...] = ()
     """The kinds of the findings that are present."""
     paused_until: datetime | None = None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from app.analysis.finding_alarms import AlarmRule
 from ictal.messages import Priority
 
 
@@ -16,7 +17,17 @@ class Kind:
     """It has channels and a clip of its own."""
     message: str = ""
     """For an alert that the analysis raises. Without it, the title is the message."""
+    uncertain_message: str = ""
+    """For a finding that a fault of the equipment could also explain."""
+    rule: AlarmRule | None = None
+    """For a finding that is not always an alarm."""
 
+
+def _finding(title: str, message: str, rule: AlarmRule, uncertain_message: str = "") -> Kind:
+    return Kind(title, "high", True, True, message, uncertain_message, rule)
+
+
+_CARDIAC = AlarmRule(cardiac=True)
 
 KINDS: dict[str, Kind] = {
     "seizure": Kind("Seizure", "high", about_patient=True, has_evidence=True),
@@ -28,6 +39,21 @@ KINDS: dict[str, Kind] = {
     ),
     "prolonged_seizure": Kind("Prolonged seizure", "high", about_patient=True),
     "possible_status": Kind("Possible status", "high", about_patient=True),
+    "asystole": _finding(
+        "Asystole",
+        "No heartbeat for 4 seconds or more",
+        _CARDIAC,
+        "No heartbeat for 4 seconds or more, or the ECG lead has come off. Check the patient",
+    ),
+    "bradycardia": _finding("Bradycardia", "The heart is dangerously slow", _CARDIAC),
+    "ventricular_rhythm": _finding(
+        "Ventricular rhythm", "The ECG shows fibrillation, flutter or a wide, fast rhythm", _CARDIAC
+    ),
+    "postictal_suppression": _finding(
+        "Flat EEG after seizure",
+        "The EEG has been flat for 20 seconds since the seizure. Check breathing and pulse",
+        AlarmRule(after_s=20),
+    ),
     "signal_lost": Kind("Signal lost"),
     "signal_late": Kind("Signal late"),
     "stream_refused": Kind("Stream refused"),

@@ -13,6 +13,7 @@ from app.analysis.events import Event, StoredEvent
 from app.analysis.results import Status
 from app.store.alerts import StoredAlert
 from detectors.decisions import Episode, Evidence, Signature
+from detectors.findings import FINDINGS
 from detectors.modalities import MODALITIES
 from ictal.scoring.evidence import evidence_of, rounded
 
@@ -77,7 +78,9 @@ class PatientAlerts:
     def take(self, event: Event) -> None:
         """A finding that is no kind of alert raises none."""
         alert = self._alerts.get(event.id)
-        if alert is None and event.kind in KINDS:
+        if event.kind == "postictal_suppression":
+            self._note_suppression(event)
+        if alert is None and event.kind in KINDS and not event.silent:
             alert = self._raise(event)
         if alert is None or alert.end_reason == "clinician":
             return
@@ -129,6 +132,12 @@ class PatientAlerts:
                 changed = states.end(alert, seizure.ended_at, seizure.end_reason or "resolved")
             self._writer.change(alert, changed)
 
+    def _note_suppression(self, event: Event) -> None:
+        seizure = self._alerts.get(event.follows or "")
+        length_s = round((event.end_s or event.detected_s) - event.onset_s, 1)
+        if seizure and length_s > (seizure.postictal_suppression_s or 0):
+            self._writer.change(seizure, states.amend(seizure, postictal_suppression_s=length_s))
+
     def _why_unearned(self, alert: StoredAlert, seizure: StoredAlert, status: Status) -> str | None:
         if seizure.rejected:
             return "the seizure was rejected"
@@ -150,6 +159,8 @@ class PatientAlerts:
         if event.kind == "seizure" and event.source in MODALITIES:
             organ = MODALITIES[event.source].organ
             priority, message = "medium", f"Possible seizure: {organ} alone, with no usable EEG"
+        if event.episode and event.episode.uncertain:
+            message = kind.uncertain_message or message
         alert = states.raise_alert(
             event.kind,
             priority,
@@ -171,6 +182,8 @@ def time_of(event: Event, time_s: float) -> datetime:
 
 def details_of(episode: Episode) -> dict[str, Any]:
     """The fields of an alert that can change while its episode goes on."""
+    if episode.kind in FINDINGS:
+        return {"channels": episode.channels}
     return {
         "belief": rounded(episode.belief),
         "plausibility": rounded(episode.plausibility),

@@ -5,11 +5,13 @@ It has no thread, clock or storage of its own, so the same commands always give 
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import singledispatchmethod
 
 from app.analysis import commands, snapshot
 from app.analysis.events import WINDOW_S, Event, Events
+from app.analysis.finding_alarms import AlarmRule
 from app.analysis.frames import frame_of, second_of
 from app.analysis.overload import EVIDENCE_WAITS_AT_LAG_S, TRACES_THIN_AT_LAG_S
 from app.analysis.results import (
@@ -30,7 +32,7 @@ from detectors.failures import Failures
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
 from detectors.trends import TrendMeter
-from ictal.messages import LiveFrame
+from ictal.messages import CardiacAlarms, LiveFrame
 from ictal.recordings.clips import ClipRecorder
 
 BACKLOG_S = 120
@@ -47,6 +49,7 @@ class AnalysisSettings:
     dismissed_for_s: float
     clip_max_s: int
     clip_kinds: frozenset[str]
+    alarm_rules: Mapping[str, AlarmRule] = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
@@ -74,13 +77,14 @@ class BedAnalysis:
         self._settings = settings
         self._memory = _Memory(
             Pipeline(settings.model),
-            Events(settings.dismissed_for_s),
+            Events(admission_id, settings.dismissed_for_s, frozenset(settings.alarm_rules)),
             ClipRecorder(before_s=CLIP_BEFORE_S, longest_s=settings.clip_max_s),
         )
         self._failures = Failures()
         self._failed_in_a_row = 0
         self._recent: deque[Status] = deque(maxlen=BACKLOG_S)
         self._lights: tuple[bool, ...] = ()
+        self._cardiac_alarms: CardiacAlarms = "around_seizures"
         self._lag_s = 0.0
         self._restoring = self._placed = False
         self._results: list[Result] = []
@@ -126,6 +130,9 @@ class BedAnalysis:
             self._placed = True
             memory.events.place(decision.time_s, offset_s)
         memory.events.step(decision, offset_s, memory.pipeline.episodes)
+        if silent := memory.events.silent():
+            with self._failures.guard("findings"):
+                self._sound(silent, decision)
         passed_s = round(decision.time_s - before.time_s) if before.decision else 1
         first_s = round(decision.time_s) - 1
         labels = {name: one.label for name, one in memory.pipeline.sources.others.items()}
@@ -154,6 +161,16 @@ class BedAnalysis:
             with self._failures.guard("the live view"):
                 self._results.append(self._frame(len(self._recent) - 1, light=light))
 
+    def _sound(self, findings: list[Event], decision: Decision) -> None:
+        events, now_s = self._memory.events, decision.time_s
+        for one in findings:
+            rule, shows = (
+                self._settings.alarm_rules[one.kind],
+                decision.values.get(f"{one.kind}_share"),
+            )
+            if shows and rule.is_met(one, now_s, events.all.values(), self._cardiac_alarms):
+                events.sound(one.id, now_s)
+
     def _give_events(self) -> list[Event]:
         memory = self._memory
         changed = memory.events.take_changed()
@@ -174,6 +191,8 @@ class BedAnalysis:
 
     def _needs_clip(self, event: Event) -> bool:
         """Only in the second of its detection, so that no later part replaces a stored clip."""
+        if event.kind in self._settings.alarm_rules:
+            return not event.silent and event.detected_s == self._memory.status.time_s
         begins = event.episode and event.episode.detected_s == self._memory.status.time_s
         seen_whole = event.detected_s > self._earliest_s() + CLIP_BEFORE_S / 2
         is_own = event.episode and event.episode.detected_s == event.detected_s
@@ -243,6 +262,7 @@ class BedAnalysis:
     @_obey.register
     def _tune(self, command: commands.Tune) -> None:
         self._memory.pipeline.tuning = command.tuning
+        self._cardiac_alarms = command.cardiac_alarms
 
     @_obey.register
     def _review(self, command: commands.Review) -> None:

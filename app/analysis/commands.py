@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from app.analysis.events import StoredEvent
 from detectors.arrays import Floats
 from detectors.eeg.tuning import Tuning
-from ictal.messages import ChannelOverride
+from ictal.messages import CardiacAlarms, ChannelOverride
 from ictal.streams import StreamDescription
 
 
@@ -56,6 +56,7 @@ class Stop:
 @dataclass(frozen=True, slots=True)
 class Tune:
     tuning: Tuning
+    cardiac_alarms: CardiacAlarms = "around_seizures"
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from typing import Any
 from detectors.decisions import Decision, Episode
 from detectors.episode_end import MAX_BLIND_S
 from detectors.episodes import CALM_NEEDED_S, EpisodeTracker
+from detectors.findings import FINDINGS
 
 WINDOW_S = 3600
 """Events are kept for as long as they count towards the burden."""
@@ -62,10 +63,12 @@ class Event:
     episode: Episode | None = None
     """The newest copy."""
     follows: str | None = None
-    """The seizure that had not stopped when this one began."""
+    """The seizure that had not stopped when this one began, or that a suppression came after."""
     leaps: tuple[tuple[float, float], ...] = ()
     """(from_s, size_s) of gaps that may be steps of the clock, and so do not count."""
     corrected: tuple[float, float] | None = None
+    silent: bool = False
+    """It is a finding that has not met the rule of its alarm."""
 
     @property
     def stop_s(self) -> float | None:
@@ -87,8 +90,12 @@ class Event:
 
 
 class Events:
-    def __init__(self, dismissed_for_s: float) -> None:
+    def __init__(
+        self, admission_id: str, dismissed_for_s: float, silent_kinds: frozenset[str]
+    ) -> None:
         """A dismissed seizure that goes on for `dismissed_for_s` is a new one."""
+        self._admission_id = admission_id
+        self._silent_kinds = silent_kinds
         self.all: dict[str, Event] = {}
         self._dismissed_for_s = dismissed_for_s
         self._changed: dict[str, None] = {}
@@ -149,6 +156,12 @@ class Events:
         elif event.id not in self._open.values():
             self._seen_s.setdefault(event.id, before.dismissed_s or event.detected_s)
 
+    def silent(self) -> list[Event]:
+        return [self.all[one] for one in self._open.values() if self.all[one].silent]
+
+    def sound(self, event_id: str, now_s: float) -> None:
+        self._update(event_id, silent=False, detected_s=now_s)
+
     def leap(self, from_s: float, size_s: float) -> None:
         for event_id in self._open.values():
             self._update(event_id, leaps=(*self.all[event_id].leaps, (from_s, size_s)))
@@ -196,21 +209,30 @@ class Events:
 
     def _begin(self, episode: Episode, offset_s: float) -> str:
         seizures = (one for one in reversed(self.all.values()) if one.kind == "seizure")
-        before = (one.id for one in seizures if one.episode and episode.continues)
+        follows = episode.continues or episode.kind == "postictal_suppression"
+        before = (one.id for one in seizures if one.episode and follows)
         dismissed = (one for one in self.all.values() if one.dismissed_s is not None)
         ends_s = (one.end_s for one in dismissed if one.end_s and one.end_s < episode.detected_s)
-        onset_s = max([episode.onset_s, *ends_s])
+        onset_s = max([episode.onset_s, *(() if episode.kind in self._silent_kinds else ends_s)])
         event = Event(
-            str(uuid.uuid4()),
+            self._id_for(episode, onset_s + offset_s),
             episode.kind,
             episode.source,
             onset_s + offset_s,
             onset_s,
             episode.detected_s,
             follows=next(before, None),
+            silent=episode.kind in self._silent_kinds,
         )
         self.all[event.id] = event
         return event.id
+
+    def _id_for(self, episode: Episode, onset: float) -> str:
+        """A finding may have no alert to recall it after a crash, so it gets the same id again."""
+        same = str(
+            uuid.uuid5(uuid.NAMESPACE_OID, f"{self._admission_id} {episode.kind} {onset:.0f}")
+        )
+        return same if episode.kind in FINDINGS and same not in self.all else str(uuid.uuid4())
 
     def _continued_by(self, episode: Episode) -> str | None:
         """The event whose signal this is: sent again, or going on after a restart or a stop."""

@@ -30,6 +30,8 @@ class Correction(Body):
     kind: Literal["eeg", "ecg", "other"] | None = None
     """`other` leaves the channel out."""
     unit: Name | None = None
+    rename: Name | None = None
+    """The electrode's name, for an input that the amplifier only numbers."""
 
 
 class SettingsChange(Body):
@@ -37,6 +39,7 @@ class SettingsChange(Body):
 
     sensitivity: Literal["low", "normal", "high"] | None = None
     adaptation: bool | None = None
+    cardiac_alarms: Literal["around_seizures", "always", "off"] | None = None
     channels: list[Correction] | None = Field(None, max_length=512)
     """Replaces the whole list. Later entries win."""
 

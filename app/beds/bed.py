@@ -127,6 +127,7 @@ class Bed:
     def describe_patient(self, **patient: Any) -> None:
         monitor = self.occupied()
         monitor.admission = monitor.admission.model_copy(update=patient)
+        monitor.tune(self.settings)
         self._save_admission(monitor.admission)
 
     def discharge(self) -> None:

@@ -23,7 +23,8 @@ from detectors.models.model import Model
 
 def analysis_settings(model: Model, settings: WardSettings) -> AnalysisSettings:
     with_clips = frozenset(name for name, kind in KINDS.items() if kind.has_evidence)
-    return AnalysisSettings(model, settings.prolonged_s, settings.clip_max_s, with_clips)
+    rules = {name: kind.rule for name, kind in KINDS.items() if kind.rule}
+    return AnalysisSettings(model, settings.prolonged_s, settings.clip_max_s, with_clips, rules)
 
 
 @dataclass(frozen=True, slots=True)

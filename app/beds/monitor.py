@@ -22,10 +22,13 @@ from app.beds.streams import BedStreams
 from app.ingest.clock import RESENT_S
 from app.store import tables
 from app.store.alerts import StoredAlert
-from app.store.stay_records import Finding, Note, new_note, save
+from app.store.stay_records import Finding, Note, end_findings_but, new_note, save
 from app.store.write_queue import Change
+from detectors.eeg.patient import PatientFit
 from detectors.eeg.tuning import Tuning
 from ictal.messages import Admission, BedSettings
+
+_DESCRIBING = ("channels", "side", "rate_hz", "uncertain")
 
 
 class AdmissionMonitor:
@@ -47,6 +50,7 @@ class AdmissionMonitor:
         self.failure = (-math.inf, "")
         """When a part of the analysis last failed, and why."""
         self.tuning = Tuning()
+        self.patient_fit: PatientFit | None = None
         self.live = True
         """False while old signal is caught up with, which viewers are not shown."""
         analysis = BedAnalysis(admission.bed, admission.id, context.analysis)
@@ -111,8 +115,11 @@ class AdmissionMonitor:
         confirmed, rejected = (
             map(self.alerts.signatures, verdicts) if settings.adaptation else ((), ())
         )
-        self._settings, self.tuning = settings, Tuning(settings.sensitivity, confirmed, rejected)
-        self.queue.put(commands.Tune(self.tuning))
+        self._settings = settings
+        self.tuning = Tuning(
+            settings.sensitivity, confirmed, rejected, self.patient_fit, self.admission.age_years
+        )
+        self.queue.put(commands.Tune(self.tuning, settings.cardiac_alarms))
 
     def follow_audience(self) -> None:
         if (lights := self._context.audience.lights(self.admission.bed)) != self._lights:
@@ -215,6 +222,10 @@ class AdmissionMonitor:
 
     def _take_status(self, status: Status) -> None:
         is_new_second = status.seconds != self.status.seconds and not self._restoring
+        if self._restoring:
+            known = {event.id for event in status.events}
+            write = partial(end_findings_but, admission_id=self.admission.id, known=known)
+            self._context.write_queue.add(Change(write, bed=self.admission.bed))
         self.status, self._restoring = status, False
         while self._changed:
             self.alerts.align_escalations(status, self._changed.pop())
@@ -233,5 +244,5 @@ def _finding_of(event: Event) -> Finding:
         detected_at=time_of(event, event.detected_s),
         ended_at=None if event.end_s is None else time_of(event, event.end_s),
         end_reason=event.end_reason,
-        channels=event.episode.channels if event.episode else (),
+        **{name: getattr(event.episode, name) for name in _DESCRIBING if event.episode},
     )

@@ -108,6 +108,7 @@ def _stream_fields(stream: Stream, channels: bool) -> dict[str, Any]:
         "channels": [
             {
                 "label": read.label,
+                "sent_label": None if given.label == read.label else given.label,
                 "unit": given.unit,
                 "kind": read.kind,
                 "used": read.used,

@@ -76,7 +76,7 @@ def layout_of(description: StreamDescription, corrections: Sequence[ChannelOverr
 
 def overrides_of(corrections: Sequence[ChannelOverride]) -> list[Override]:
     """Raises LayoutError for an unknown unit."""
-    return [Override(one.label, one.kind, one.unit) for one in corrections]
+    return [Override(one.label, one.kind, one.unit, rename=one.rename) for one in corrections]
 
 
 def readings_of(layout: Layout) -> Sequence[ChannelReading]:

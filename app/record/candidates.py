@@ -6,7 +6,6 @@ import sqlalchemy as sa
 from pydantic import BaseModel
 
 from app.record.stay import Stay, time_of
-from app.trends.rows import unpack
 from detectors.trends import ROW_S
 
 LEAST_BELIEF = 0.01
@@ -25,7 +24,7 @@ class Candidate(BaseModel, use_attribute_docstrings=True):
 def find_candidates(connection: sa.Connection, stay: Stay, limit: int) -> list[Candidate]:
     """Strongest first. What has an alert or a mark, even a rejected one, is left out."""
     rows = stay.trend_rows(connection, stay.start_s, stay.end_s)
-    beliefs = {one.end_s: unpack(one).values.get("eeg_belief", 0.0) for one in rows}
+    beliefs = {end_s: row.values.get("eeg_belief", 0.0) for end_s, row in rows.items()}
     known = [stay.span_of(one) for one in stay.seizure_alerts]
     ends_s = [end_s for end_s, belief in beliefs.items() if belief >= LEAST_BELIEF]
     found: list[Candidate] = []

@@ -63,7 +63,7 @@ def page_of(found: Iterable[Piece], start_s: float, end_s: float, display: Displ
         shown = range(first, min(len(run.samples), math.ceil((end_s - run.start) * rate_hz) + 1))
         if len(shown) < 2:
             continue
-        if eeg := {at: one for at, one in enumerate(run.inputs.labels) if kinds[at] == "eeg"}:
+        if eeg := {at: one for at, one in enumerate(run.inputs.names) if kinds[at] == "eeg"}:
             montages = montages_of(eeg, len(kinds))
             page.montages = list(montages)
             page.montage = display.montage if display.montage in montages else "longitudinal"
@@ -77,7 +77,7 @@ def page_of(found: Iterable[Piece], start_s: float, end_s: float, display: Displ
 
 def _ecg_lead(run: Piece, eeg: dict[int, str]) -> Floats:
     """As weights of the channels, and as the detector reads it."""
-    hearts = {at: one for at, one in enumerate(run.inputs.labels) if run.inputs.kinds[at] == "ecg"}
+    hearts = {at: one for at, one in enumerate(run.inputs.names) if run.inputs.kinds[at] == "ecg"}
     referential = any(one.minus is not None for one in derive(eeg, name_channels(eeg))[0])
     weights = np.zeros(len(run.inputs.labels))
     weights[min(hearts)] = 1

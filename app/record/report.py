@@ -7,11 +7,11 @@ from typing import Literal
 import sqlalchemy as sa
 from pydantic import BaseModel
 
+from app.record.background import continuity_in, describe
 from app.record.stay import Stay, time_of
 from app.store.alerts import StoredAlert
 from app.store.stay_records import Finding, Note, find_findings, find_notes
 from app.trends.chart import Trends, chart, columns_for
-from app.trends.rows import unpack
 from detectors.labelling import Span
 from detectors.trends import ROW_S
 from ictal.messages import Admission, Alert
@@ -56,6 +56,10 @@ class Report(SeizureTotals):
     findings: list[Finding]
     notes: list[Note]
     trends: Trends
+    continuity: str | None = None
+    """The background's, for most of the period."""
+    proposed_background: str = ""
+    """A description from the trends and findings, for the reader to edit."""
     digest: str
     """Of the seizures and notes. Send it when signing, to sign only what was read."""
 
@@ -92,13 +96,12 @@ def make_report(connection: sa.Connection, stay: Stay, start_s: float, end_s: fl
         own = [one for one in own if inside(stay.span_of(one))]
         notes = [one for one in notes if inside((one.time.timestamp(), 0))]
     rejected = {one.id for one in stay.alerts if one.rejected}
-    stored = stay.trend_rows(connection, start_s, end_s)
+    by_end = stay.trend_rows(connection, start_s, end_s)
     monitored_s = sum(
-        unpack(one).values.get("monitored_s", 0)
-        * (min(end_s, one.end_s) - max(start_s, one.end_s - ROW_S))
-        / ROW_S
-        for one in stored
+        row.values.get("monitored_s", 0) * (min(end_s, at_s) - max(start_s, at_s - ROW_S)) / ROW_S
+        for at_s, row in by_end.items()
     )
+    rows, findings = list(by_end.values()), _findings_within(connection, stay, start_s, end_s)
     span_s = min(LONGEST_S, max(_SHORTEST_CHART_S, round(1.02 * (end_s - start_s))))
     first_s, step_s, count = columns_for(end_s, span_s)
     said = [(one.onset, one.status, [_said(alert) for alert in one.alerts]) for one in seizures]
@@ -119,15 +122,28 @@ def make_report(connection: sa.Connection, stay: Stay, start_s: float, end_s: fl
             and one.end_reason not in ("withdrawn", "superseded")
             and one.seizure_id not in rejected
         ],
-        findings=[
-            one
-            for one in find_findings(connection, stay.admission.id)
-            if one.onset.timestamp() < end_s and (one.ended_at or time_of(end_s)) > time_of(start_s)
-        ],
+        findings=[one for one, _ in findings],
+        continuity=next((kind for kind, _ in continuity_in(rows).most_common(1)), None),
+        proposed_background=describe(rows, findings, monitored_s),
         notes=notes,
-        trends=chart(stored, spans, start_s=first_s, step_s=step_s, count=count),
+        trends=chart(by_end, spans, start_s=first_s, step_s=step_s, count=count),
         digest=hashlib.sha256(repr((said, [one.id for one in notes])).encode()).hexdigest()[:16],
     )
+
+
+def _findings_within(
+    connection: sa.Connection, stay: Stay, start_s: float, end_s: float
+) -> list[tuple[Finding, float]]:
+    """Each with its length in the period."""
+    spans = (
+        (one, one.onset.timestamp(), one.ended_at.timestamp() if one.ended_at else end_s)
+        for one in find_findings(connection, stay.admission.id)
+    )
+    return [
+        (one, min(last_s, end_s) - max(first_s, start_s))
+        for one, first_s, last_s in spans
+        if first_s < end_s and last_s > start_s
+    ]
 
 
 def _counts(alert: StoredAlert) -> bool:

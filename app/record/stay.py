@@ -48,11 +48,14 @@ class Stay:
             for one in self.seizure_alerts
         )
 
-    def trend_rows(self, connection: sa.Connection, start_s: float, end_s: float) -> list[Stored]:
-        """Those that reach into the range, in order. Of two with the same end, the later stands."""
+    def trend_rows(
+        self, connection: sa.Connection, start_s: float, end_s: float
+    ) -> dict[int, rows.Row]:
+        """Those that reach into the range, by their ends. Of two with one end, the later."""
         stored = rows.find_rows(connection, self.admission.id, int(start_s), int(end_s) + ROW_S)
         by_end = {one.end_s: one for one in (*stored, *self.unsaved_rows)}
-        return [by_end[one] for one in sorted(by_end) if start_s < one < end_s + ROW_S]
+        inside = (one for one in sorted(by_end) if start_s < one < end_s + ROW_S)
+        return {one: rows.unpack(by_end[one]) for one in inside}
 
 
 def find_stay(

@@ -1,6 +1,7 @@
 """A stay's notes, findings and signed reports, each as a row of JSON."""
 
 import uuid
+from collections.abc import Collection
 from datetime import datetime
 from typing import Protocol, TypeVar
 
@@ -32,6 +33,9 @@ class Finding(BaseModel, frozen=True, use_attribute_docstrings=True):
     ended_at: datetime | None = None
     end_reason: str | None = None
     channels: tuple[str, ...] = ()
+    side: str | None = None
+    rate_hz: float | None = None
+    uncertain: bool = False
 
 
 class _Identified(Protocol):
@@ -82,3 +86,13 @@ def find_findings(connection: sa.Connection, admission_id: str) -> list[Finding]
     found = find(connection, tables.findings, Finding, admission_id)
     standing = (one for one in found if one.end_reason != "superseded")
     return sorted(standing, key=lambda one: (one.onset, one.id))
+
+
+def end_findings_but(connection: sa.Connection, admission_id: str, known: Collection[str]) -> None:
+    """Those that a restart has lost track of were last known to go on when they were found."""
+    for one in find(connection, tables.findings, Finding, admission_id):
+        if one.ended_at is None and one.id not in known:
+            ended = one.model_copy(
+                update={"ended_at": one.detected_at, "end_reason": "signal_ended"}
+            )
+            save(connection, tables.findings, admission_id, ended)

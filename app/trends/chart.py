@@ -1,18 +1,20 @@
 """Trend rows gathered into columns of equal length, as many as a screen can show."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from pydantic import BaseModel
 
 from app.trends import rows
+from app.trends.spectral import MEASURES, measures_of
 from detectors.arrays import Floats, Ints
 from detectors.trends import FREQUENCIES_HZ, ROW_S, SIDES
 
 MAX_COLUMNS = 720
 _OWN_FIELDS = {"asymmetry", "heart_rate_bpm", "monitored_s"}
+_OWN_FIELDS |= {"suppression_ratio_left", "suppression_ratio_right"}
 
 Series = list[float | None]
 
@@ -23,6 +25,10 @@ class HemisphereTrend(BaseModel, use_attribute_docstrings=True):
     """Peak to peak: the lowest and the highest margin within the column."""
     power_db: list[list[int] | None]
     """For each column, the mean power at `frequencies_hz`, in decibels above 1 µV²/Hz."""
+    alpha_delta_ratio: Series = []
+    dominant_hz: Series = []
+    rhythmicity: Series = []
+    suppression_ratio: Series = []
 
 
 class Trends(BaseModel, use_attribute_docstrings=True):
@@ -53,19 +59,18 @@ def columns_for(now_s: float, span_s: int) -> tuple[int, int, int]:
 
 
 def chart(
-    stored: Sequence[rows.Stored],
+    by_end: Mapping[int, rows.Row],
     seizures_s: Sequence[tuple[float, float]],
     *,
     start_s: int,
     step_s: int,
     count: int,
 ) -> Trends:
-    """Each row falls in the column of its middle. Of two with the same end, the later stands."""
-    by_end = {one.end_s: one for one in stored}
+    """Each row falls in the column of its middle."""
     columns = {end_s: (end_s - ROW_S // 2 - start_s) // step_s for end_s in by_end}
     inside = [end_s for end_s, column in columns.items() if 0 <= column < count]
     at = np.array([columns[end_s] for end_s in inside], np.int64)
-    found = [rows.unpack(by_end[end_s]) for end_s in inside]
+    found = [by_end[end_s] for end_s in inside]
 
     def series(name: str, digits: int = 3) -> Series:
         values = np.array([row.values.get(name, np.nan) for row in found]).reshape(-1, 1)
@@ -74,7 +79,8 @@ def chart(
     def hemisphere(side: str) -> HemisphereTrend:
         measured = [side in row.sides for row in found]
         slot = np.array([row.sides[side] for row in found if side in row.sides])
-        return _hemisphere(slot, at[measured], count)
+        ratio = series("suppression_ratio" if side == "unplaced" else f"suppression_ratio_{side}")
+        return _hemisphere(slot, at[measured], count, ratio)
 
     monitored_s = np.bincount(at, [row.values.get("monitored_s", 0) for row in found], count)
     others = {name for row in found for name in row.values} - _OWN_FIELDS
@@ -91,14 +97,17 @@ def chart(
     )
 
 
-def _hemisphere(slot: Floats, at: Ints, count: int) -> HemisphereTrend:
+def _hemisphere(slot: Floats, at: Ints, count: int, suppression_ratio: Series) -> HemisphereTrend:
     """Margins widen and power is averaged before the logarithm, so a short seizure still shows."""
     lower, upper = np.full((2, count), np.nan)
     np.fmin.at(lower, at, slot[:, 0])
     np.fmax.at(upper, at, slot[:, 1])
     decibels = 10 * np.log10(_mean(10 ** (slot[:, 2:] / 10), at, count))
     whole = np.nan_to_num(decibels).round().astype(int).tolist()
+    measures = _mean(measures_of(slot), at, count).T
     return HemisphereTrend(
+        **{name: _series(one, 2) for name, one in zip(MEASURES, measures, strict=True)},
+        suppression_ratio=suppression_ratio,
         aeeg_lower_uv=_series(lower, 1),
         aeeg_upper_uv=_series(upper, 1),
         power_db=[row if ok else None for row, ok in zip(whole, np.isfinite(lower), strict=True)],

@@ -56,6 +56,9 @@ class RingBuffer:
         offset = first % self.capacity_s * self.rate_hz
         if (first, last) == (start_s, end_s) and offset + length <= self._data.shape[1]:
             return self._data[:, offset : offset + length]
+        if (first, last) == (start_s, end_s):
+            rest = offset + length - self._data.shape[1]
+            return np.concatenate((self._data[:, offset:], self._data[:, :rest]), axis=1)
         window = np.full((len(self.labels), length), np.nan, np.float32)
         for second in range(first, last):
             at = (second - start_s) * self.rate_hz

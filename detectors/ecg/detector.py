@@ -51,6 +51,7 @@ class EcgDetector:
             state = self._belief.step(end_s, verdict.beats_s, verdict.quality)
         else:
             state = EcgState(end_s, "warming_up", beats_s=verdict.beats_s)
+        state = replace(state, raw=self._quality.raw)
         self._beats.append((end_s, state.beats_s))
         self._history.write(end_s, np.array([[state.rate_bpm or math.nan], [verdict.pause_s]]))
         return state

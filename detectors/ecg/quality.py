@@ -48,6 +48,8 @@ class QualityCheck:
         self._end_s: int | None = None
         self._heard_s = 0.0
         self._constant_s = 0
+        self.raw = (0.0, math.nan)
+        """Of the newest second, as `EcgState` has it."""
 
     def step(self, end_s: int, microvolts: Floats, beats: list[Beat]) -> Verdict:
         """Judge one second's raw samples, and the beats that it confirmed."""
@@ -55,6 +57,7 @@ class QualityCheck:
             self._clean.clear()
             self._fault, self._heard_s = None, end_s - 1
         missing, level, span, low_rail, high_rail = _extremes(microvolts)
+        self.raw = level, span if missing < 0.05 else math.nan
         railed = span > 0 and low_rail + high_rail > RAIL_SHARE
         square = railed and min(low_rail, high_rail) > RAIL_SHARE / 2
         self._constant_s = self._constant_s + 1 if span == 0 else 0

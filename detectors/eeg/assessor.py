@@ -55,7 +55,7 @@ class Assessor:
         warm = self._warm.step(
             end_s, window.derivations, forests.score_warm(window.features) + shift
         )
-        if weights := combiner.analyzer_weights:
+        if any((weights := combiner.analyzer_weights).values()):
             opener = self.observer.openers()[:1]
             warm = max(REST, warm + self.opinions.weighed(end_s, opener, weights))
         if self.observer.background.is_short:

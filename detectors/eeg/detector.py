@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Bools, Floats, Ints
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ, WINDOW_S
 from detectors.conditioning.layout import Layout
 from detectors.decisions import EegState, Episode, SignalState, Signature
 from detectors.eeg.adaptation import Adaptation
-from detectors.eeg.analyzers.wavelet import band_energies, is_suppressed
+from detectors.eeg.analyzers.wavelet import band_energies
 from detectors.eeg.assessor import Assessor
 from detectors.eeg.combiner import logistic
 from detectors.eeg.observer import WindowFeatures
@@ -21,8 +21,6 @@ from detectors.fusion import Mass
 SHUT_GATE_MASS = 0.9
 """For "no seizure". Some seconds of most seizures pass before the gate opens."""
 MOST_NAMED = 6
-SUPPRESSION_COASTLINE_UV = 2.0
-"""No suppressed EEG has a longer coastline, so above it the wavelets need not run."""
 
 
 class EegDetector:
@@ -64,13 +62,28 @@ class EegDetector:
             quality,
             observer.eeg.faults,
             observer.ratio,
-            suppressed=bool(quality) and self._is_suppressed(end_s),
             errors=tuple(errors.pop(name) for name in list(errors)),
         )
         if window is None:
             self._onset_s, self._stay_awake, self._levels = None, False, None
             return state
         return self._analyse(end_s, window, tuning, episode, state)
+
+    @property
+    def usable(self) -> Bools:
+        """The derivations whose newest window can be analysed."""
+        return self._observer.usable
+
+    @property
+    def sound_s(self) -> Ints:
+        """For how many seconds in a row each derivation has been sound."""
+        return self._observer.eeg.sound_s
+
+    def recent(self, end_s: int, length_s: int, *, tones: bool = True) -> Floats:
+        """(derivations, samples) in the analysis band. Without `tones`, machines are taken out."""
+        eeg = self._observer.eeg
+        signal = eeg.analysis.read(end_s - length_s, end_s)
+        return np.ascontiguousarray(signal if tones else eeg.artefacts.tones.remove(signal))
 
     def scores(self) -> dict[str, float]:
         """From 0 to 1 for each derivation in the newest second. NaN for one that is unusable."""
@@ -141,9 +154,3 @@ class EegDetector:
         if observer.eeg.faults:
             return "degraded"
         return "warming_up" if observer.ratio is None else "monitoring"
-
-    def _is_suppressed(self, end_s: int) -> bool:
-        usable = self._observer.usable
-        if self._observer.coastlines[usable].max() > SUPPRESSION_COASTLINE_UV:
-            return False
-        return bool(is_suppressed(self._observer.eeg.window(end_s)[usable], ANALYSIS_RATE_HZ).all())

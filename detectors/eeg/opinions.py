@@ -47,8 +47,9 @@ class Opinions:
         """What the analyzers that have a weight add to this second's evidence."""
         total = 0.0
         for name, weight in weights.items():
-            smoothed = self._smoothed.setdefault(name, SmoothedOpinion())
-            total += weight * smoothed.step(time_s, self._ask(name, windows) or 0.0)
+            if weight:
+                smoothed = self._smoothed.setdefault(name, SmoothedOpinion())
+                total += weight * smoothed.step(time_s, self._ask(name, windows) or 0.0)
         return total
 
     def _ask(self, name: str, windows: Floats) -> float | None:

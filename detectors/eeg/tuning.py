@@ -21,3 +21,5 @@ class Tuning:
     rejected: tuple[Signature, ...] = ()
     patient: PatientFit | None = None
     """In place of any that the model has."""
+    age_years: float | None = None
+    """It sets the limit of bradycardia."""

@@ -2,13 +2,29 @@
 
 from dataclasses import replace
 
-from detectors.decisions import Decision, EndReason, Episode
+from detectors.decisions import Decision, EndReason, Episode, PatternSide
 from detectors.failures import Failures
-from detectors.findings.interface import FindingKind, Sign
+from detectors.findings.asystole import ASYSTOLE
+from detectors.findings.bradycardia import BRADYCARDIA
+from detectors.findings.burst_suppression import BURST_SUPPRESSION
+from detectors.findings.interface import UNKNOWN, Context, FindingKind, Sign
+from detectors.findings.periodic_discharges import PERIODIC_DISCHARGES
+from detectors.findings.postictal_suppression import POSTICTAL_SUPPRESSION
+from detectors.findings.rhythmic_delta import RHYTHMIC_DELTA
 from detectors.findings.suppression import SUPPRESSION
+from detectors.findings.ventricular_rhythm import VENTRICULAR_RHYTHM
 from detectors.sources import Sources
 
-FINDINGS: dict[str, FindingKind] = {"suppression": SUPPRESSION}
+FINDINGS: dict[str, FindingKind] = {
+    "asystole": ASYSTOLE,
+    "bradycardia": BRADYCARDIA,
+    "ventricular_rhythm": VENTRICULAR_RHYTHM,
+    "postictal_suppression": POSTICTAL_SUPPRESSION,
+    "suppression": SUPPRESSION,
+    "burst_suppression": BURST_SUPPRESSION,
+    "periodic_discharges": PERIODIC_DISCHARGES,
+    "rhythmic_delta": RHYTHMIC_DELTA,
+}
 
 
 class _Follower:
@@ -16,12 +32,17 @@ class _Follower:
 
     def __init__(self, kind: str) -> None:
         self.finder = FINDINGS[kind].finder()
+        self.share = f"{kind}_share"
         self._kind = kind
         self._open: Episode | None = None
         self._count = self._shown_s = self._clear_s = 0
-        self._last_s = 0.0
+        self._last_s = self._ended_s = -1e18
+        self._sides: dict[PatternSide | None, tuple[int, float]] = {}
+        """For each side that the open episode has shown: its seconds, and the sum of the rates."""
 
     def step(self, time_s: float, sign: Sign) -> tuple[Episode, ...]:
+        if not (sign.present or self._shown_s):
+            return ()
         kind = FINDINGS[self._kind]
         if self._shown_s and time_s - self._last_s > kind.clear_s:
             return self.finish("signal_ended") + self.step(time_s, sign)
@@ -30,40 +51,59 @@ class _Follower:
             return self.finish("resolved") if self._clear_s >= kind.clear_s else ()
         self._shown_s = self._shown_s + 1 if self._last_s == time_s - 1 else 1
         self._last_s, self._clear_s = time_s, 0
-        if self._open or self._shown_s < kind.least_s:
+        if not self._open and self._shown_s < kind.least_s:
+            return ()
+        seconds, total_hz = self._sides.get(sign.side, (0, 0.0))
+        self._sides[sign.side] = seconds + 1, total_hz + (sign.rate_hz or 0.0)
+        if self._open:
             return ()
         self._count += 1
-        onset_s = time_s - self._shown_s
-        self._open = Episode(
-            self._count, kind.source, onset_s, time_s, channels=sign.channels, kind=self._kind
+        onset_s = time_s - self._shown_s if sign.onset_s is None else sign.onset_s
+        episode = Episode(self._count, kind.source, max(onset_s, self._ended_s), time_s)
+        self._open = self._described(
+            replace(episode, kind=self._kind, channels=sign.channels, uncertain=sign.uncertain)
         )
         return (self._open,)
 
     def finish(self, reason: EndReason) -> tuple[Episode, ...]:
         ended, self._open, self._shown_s = self._open, None, 0
-        return (replace(ended, end_s=self._last_s, end_reason=reason),) if ended else ()
+        if ended is None:
+            return ()
+        ended = replace(self._described(ended), end_s=self._last_s, end_reason=reason)
+        self._ended_s, self._sides = self._last_s, {}
+        return (ended,)
+
+    def _described(self, episode: Episode) -> Episode:
+        """With the side that it has shown longest, and its mean rate there."""
+        side, (seconds, total_hz) = max(self._sides.items(), key=lambda one: one[1][0])
+        return replace(episode, side=side, rate_hz=round(total_hz / seconds, 2) or None)
 
 
 class FindingTracker:
     def __init__(self, sources: Sources, failures: Failures) -> None:
-        self._sources = sources
+        self._context = Context(sources)
         self._failures = failures
         self._followers = {kind: _Follower(kind) for kind in FINDINGS}
 
-    def step(self, decision: Decision) -> tuple[tuple[Episode, ...], dict[str, float]]:
+    def step(
+        self, decision: Decision, age_years: float | None
+    ) -> tuple[tuple[Episode, ...], dict[str, float]]:
         """Gives the findings that began or ended, and the second's values for the trends."""
         changed: tuple[Episode, ...] = ()
         values: dict[str, float] = {}
+        self._context.age_years = age_years
+        self._context.begin(decision)
         for kind, follower in self._followers.items():
             try:
-                sign = follower.finder.step(decision, self._sources)
+                sign = follower.finder.step(decision, self._context)
+                changed += follower.step(decision.time_s, sign)
+                values |= sign.values
             except Exception as error:
                 self._failures.note(kind, error)
-                sign = Sign(None)
-            changed += follower.step(decision.time_s, sign)
-            values |= sign.values
+                sign = UNKNOWN
+                changed += follower.step(decision.time_s, sign)
             if sign.present is not None:
-                values[f"{kind}_share"] = float(sign.present)
+                values[follower.share] = float(sign.present)
         return changed, values
 
     def finish(self) -> tuple[Episode, ...]:

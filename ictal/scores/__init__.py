@@ -44,19 +44,28 @@ class ScoredEvent(_Model):
     evidence: Evidence = Evidence()
     superseded: bool = False
     """It had not stopped when a new onset began the next event, and ends at that onset."""
+    postictal_suppression_s: float | None = None
+    """For how long the EEG was suppressed after it."""
 
 
 class Finding(_Model):
     """Something that a reader should see, and that is no seizure."""
 
     kind: str
-    """`possible_seizure`: it looks like one, but there was no background to compare it with.
-    `suppression`: the EEG is alive, but of very low energy. A later release may add kinds."""
+    """`possible_seizure`, `asystole`, `bradycardia`, `ventricular_rhythm`, `postictal_suppression`,
+    `suppression`, `burst_suppression`, `periodic_discharges` or `rhythmic_delta`. A later release
+    may add kinds."""
     onset_s: float
     end_s: float
     detected_s: float | None = None
-    """When a live alert would have been raised."""
+    """When a live bed would have known of it."""
     channels: tuple[str, ...] = ()
+    side: str | None = None
+    """`left`, `right` or `generalized`, for periodic discharges and rhythmic delta."""
+    rate_hz: float | None = None
+    """Of such a pattern, or of the heart."""
+    uncertain: bool = False
+    """An ECG lead that has come off would look the same."""
 
 
 class Timeline(_Model):
@@ -67,6 +76,8 @@ class Timeline(_Model):
     plausibility: list[float | None] = []
     gate_open: list[bool | None] = []
     heart_rate_bpm: list[float | None] = []
+    suppression_ratio: list[float | None] = []
+    """The share of the second in which the whole EEG was under 10 µV."""
     derivations: dict[str, list[float | None]] = {}
     """How much each derivation looks like a seizure, from 0 to 1."""
 
@@ -94,6 +105,9 @@ class ScoreResult(_Model):
     events: tuple[ScoredEvent, ...] = ()
     """Seizures only."""
     findings: tuple[Finding, ...] = ()
+    continuity: str | None = None
+    """Of the background: `continuous`, `discontinuous`, `burst_suppression` or `suppressed`."""
+    suppression_ratio: float | None = None
     annotations: tuple[FileAnnotation, ...] = ()
     timeline: Timeline = Timeline()
     warnings: tuple[str, ...] = ()

@@ -11,9 +11,12 @@ Part = Literal["events", "findings", "timeline"]
 _COLUMNS = {
     "events": (
         *("onset_s", "detected_s", "end_s", "duration_s"),
-        *("belief", "plausibility", "channels", "source", "end_reason"),
+        *("belief", "plausibility", "channels", "source", "end_reason", "postictal_suppression_s"),
     ),
-    "findings": ("kind", "onset_s", "detected_s", "end_s", "duration_s", "channels"),
+    "findings": (
+        *("kind", "onset_s", "detected_s", "end_s", "duration_s"),
+        *("channels", "side", "rate_hz", "uncertain"),
+    ),
 }
 _MOST_SHOWN = 50
 
@@ -60,7 +63,7 @@ def _rows(result: ScoreResult, part: str) -> list[list[Any]]:
 def _table(part: str, rows: list[list[Any]]) -> str:
     def cell(value: Any) -> str:
         text = ", ".join(value) if isinstance(value, tuple) else "" if value is None else value
-        return f"<td>{f'{text:.6g}' if isinstance(text, float) else escape(text)}</td>"
+        return f"<td>{f'{text:.6g}' if isinstance(text, float) else escape(str(text))}</td>"
 
     head = "".join(f"<th>{name}</th>" for name in _COLUMNS[part])
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows[:_MOST_SHOWN])

@@ -19,6 +19,9 @@ def summary(result: ScoreResult) -> str:
         f"Usable EEG: {result.analysed_s:.6g} s of {result.duration_s:.6g} s",
         *(f"{how}: {', '.join(labels)}" for how, labels in groups.items()),
     ]
+    if result.continuity not in (None, "continuous"):
+        kind = (result.continuity or "").replace("_", " ")
+        lines.insert(2, f"Background: {kind}, with {result.suppression_ratio:.0%} under 10 µV")
     if not set(result.derivations) <= {channel.label for channel in result.channels}:
         lines.append(f"Analysed as: {', '.join(result.derivations)}")
     lines = [
@@ -34,8 +37,13 @@ def summary(result: ScoreResult) -> str:
 
 
 def _finding(finding: Finding) -> str:
-    what, where = finding.kind.replace("_", " ").capitalize(), ", ".join(finding.channels)
-    return f"{what} from {finding.onset_s:.1f} s to {finding.end_s:.1f} s: {where}"
+    what = finding.kind.replace("_", " ").capitalize()
+    rate_hz, doubt = finding.rate_hz or 0, "or the lead has come off" * finding.uncertain
+    rate = f"{rate_hz:.1f} Hz" if finding.side else f"{60 * rate_hz:.0f} a minute"
+    details = ", ".join(
+        filter(None, (finding.side, rate * bool(rate_hz), doubt, *finding.channels))
+    )
+    return f"{what} from {finding.onset_s:.1f} s to {finding.end_s:.1f} s: {details}".rstrip(": ")
 
 
 def _row(event: ScoredEvent) -> str:

@@ -43,7 +43,7 @@ def _szcore_label(label: str) -> str:
 
 def _timeline(result: ScoreResult) -> bytes:
     columns = dict(result.timeline)
-    del columns["derivations"]
+    del columns["derivations"], columns["suppression_ratio"]
     columns["seizure"] = [
         any(event.onset_s < time_s <= event.end_s for event in result.events)
         for time_s in result.timeline.time_s

@@ -1,10 +1,11 @@
 """Adds a pipeline's decisions up to a score result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from detectors.conditioning.labels import UNITS, microvolts_per
 from detectors.decisions import Decision, Episode
+from detectors.findings.measures.continuity import continuity_of
 from detectors.pipeline import Pipeline
 from ictal.recordings.recording import Recording
 from ictal.recordings.selection import Selection, Understood
@@ -52,12 +53,15 @@ class ResultBuilder:
                 f"gaps take {gaps_s:.6g} s of the recording; nothing is known about them"
             )
         warnings += timeline.warnings(recorded_s, has_eeg=bool(lead.layout.derivations))
-        events = tuple(_event(episode, recording.duration_s) for episode in self.seizures)
         findings = tuple(
             _finding(one, recording.duration_s)
             for one in self._episodes.values()
             if one.kind != "seizure" and one.end_reason != "superseded"
         )
+        events = _with_suppression(
+            [_event(one, recording.duration_s) for one in self.seizures], findings
+        )
+        ratio = timeline.suppression_ratio()
         possible = [one for one in findings if one.kind == "possible_seizure"]
         warnings += [
             f"a possible seizure from {one.onset_s:.0f} s to {one.end_s:.0f} s; it looks like one, "
@@ -74,7 +78,9 @@ class ResultBuilder:
             channels=tuple(map(_channel, selection.channels)),
             derivations=tuple(one.label for one in lead.layout.derivations),
             events=events,
-            findings=findings,
+            findings=tuple(sorted(findings, key=lambda one: one.onset_s)),
+            continuity=None if ratio is None else continuity_of(ratio),
+            suppression_ratio=ratio,
             annotations=tuple(FileAnnotation(**one._asdict()) for one in recording.annotations()),
             timeline=timeline.timeline,
             warnings=tuple(warnings),
@@ -89,11 +95,27 @@ def _by_key(*episodes: Episode) -> dict[tuple[str, int], Episode]:
 def _finding(episode: Episode, duration_s: float) -> Finding:
     return Finding(
         kind=episode.kind,
-        onset_s=max(0.0, episode.onset_s),
+        onset_s=round(max(0.0, episode.onset_s), 2),
         end_s=duration_s if episode.end_s is None else episode.end_s,
         detected_s=episode.detected_s,
         channels=episode.channels,
+        side=episode.side,
+        rate_hz=episode.rate_hz,
+        uncertain=episode.uncertain,
     )
+
+
+def _with_suppression(
+    events: list[ScoredEvent], findings: Sequence[Finding]
+) -> tuple[ScoredEvent, ...]:
+    for finding in (one for one in findings if one.kind == "postictal_suppression"):
+        before = [
+            at for at, one in enumerate(events) if one.detected_s <= (finding.detected_s or 0)
+        ]
+        if before and (event := events[before[-1]]).postictal_suppression_s is None:
+            length_s = round(finding.end_s - finding.onset_s, 1)
+            events[before[-1]] = event.model_copy(update={"postictal_suppression_s": length_s})
+    return tuple(events)
 
 
 def _channel(channel: Understood) -> ScoredChannel:

@@ -52,17 +52,23 @@ class TimelineBuilder:
         )
         timeline.gate_open.append(None if eeg.state == "absent" else bool(eeg.gate_open))
         timeline.heart_rate_bpm.append(ecg.rate_bpm and round(float(ecg.rate_bpm), 1))
+        ratio = decision.values.get("suppression_ratio")
+        timeline.suppression_ratio.append(ratio and _HUNDREDTHS[round(100 * ratio)])
         for label, score in scores.items():
             own = timeline.derivations.setdefault(label, [])
             own.append(_HUNDREDTHS[round(100 * score)] if score >= 0 else None)
         self.usable_s += eeg.quality >= ENOUGH_USABLE
-        self._suppressed_s += bool(eeg.suppressed)
+        self._suppressed_s += bool(decision.values.get("suppression_share"))
         for label, fault in eeg.faults.items():
             self._faults[fault, label] += 1
         if ecg.fault:
             self._faults[ecg.fault, "the ECG"] += 1
         for error in decision.errors:
             self._errors[error] += 1
+
+    def suppression_ratio(self) -> float | None:
+        known = [one for one in self.timeline.suppression_ratio if one is not None]
+        return round(sum(known) / len(known), 4) if known else None
 
     def verdict_without_events(self, recorded_s: float) -> Literal["no_seizure", "undetermined"]:
         enough = self.usable_s >= max(MIN_USABLE_S, MIN_USABLE_SHARE * recorded_s)
@@ -87,7 +93,7 @@ class TimelineBuilder:
             more = f" and {len(where) - _MAX_LISTED} more" if len(where) > _MAX_LISTED else ""
             yield f"{_FAULTS[fault]}: {', '.join(where[:_MAX_LISTED])}{more}"
         if _notable(self._suppressed_s, recorded_s):
-            yield f"the EEG is suppressed (of very low energy) for {self._suppressed_s} s"
+            yield f"the EEG is suppressed (under 10 µV) for {self._suppressed_s} s"
         for error, seconds in self._errors.most_common(_MAX_LISTED):
             yield f"a part of the analysis failed for {seconds} s: {error}"
 

@@ -1,6 +1,10 @@
 """Compiles and loads all that a seizure needs, so that the first real one does not wait for it."""
 
+import numpy as np
+
 from detectors.conditioning.layout import understand
+from detectors.findings.periodic_discharges import align, discharges, sum_at, weighted_slopes
+from detectors.findings.rhythmic_delta import rhythms
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
 from ictal.recordings.simulator import Seizure, Simulation
@@ -19,3 +23,14 @@ def analyse_a_seizure(model: Model) -> None:
         pipeline.open(stream.name, understand(stream.channels[columns], stream.rate_hz))
         pipeline.push(stream.name, 0.0, samples[:, columns])
         pipeline.finish()
+    _search_for_patterns()
+
+
+def _search_for_patterns() -> None:
+    """No seizure leads to these kernels."""
+    signal = np.zeros((2, 640), np.float32)
+    signal[:, ::64] = 100
+    slopes = weighted_slopes(signal, np.ones(2))
+    align(slopes, peaks := discharges(slopes))
+    sum_at(signal, peaks)
+    rhythms(signal, np.ones(2, np.bool_))

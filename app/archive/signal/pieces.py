@@ -36,6 +36,12 @@ class Inputs(BaseModel, frozen=True):
     units: tuple[str, ...]
     kinds: tuple[Kind, ...]
     microvolts_per_unit: tuple[float, ...]
+    electrodes: tuple[str, ...] | None = None
+    """The labels as corrections had renamed them, if any had."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.electrodes or self.labels
 
 
 class Head(BaseModel, frozen=True):
@@ -135,12 +141,14 @@ def decode(block: bytes) -> tuple[Inputs, Floats]:
 def _inputs_of(opened: commands.Open) -> Inputs:
     description = opened.description
     understood = layout_of(description, opened.corrections).inputs
+    is_renamed = any(one.rename for one in opened.corrections)
     return Inputs(
         rate_hz=description.rate_hz,
         labels=tuple(one.label for one in description.channels),
         units=tuple(one.unit for one in description.channels),
         kinds=tuple(one.kind for one in understood),
         microvolts_per_unit=tuple(one.microvolts_per_unit for one in understood),
+        electrodes=tuple(one.label for one in understood) if is_renamed else None,
     )
 
 

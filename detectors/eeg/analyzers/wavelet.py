@@ -9,7 +9,7 @@ Departures from the paper:
   seizure at the bedside's rate.
 - It calls *low* energy a seizure, but seizures have high energy. The limit is learnt, as one
   linear boundary over the logarithms of the six energies, `He` and `Le`. Very low energy, its
-  concern with coma, is reported as suppression.
+  concern with coma, is left to the finding `suppression`.
 """
 
 import math
@@ -25,8 +25,6 @@ WAVELET = "db4"
 BANDS = 6
 ENERGY_FLOOR = 1e-4
 """Keeps the logarithm of a flat window finite: a hundredth of the background's amplitude."""
-SUPPRESSION_UV = 2.0
-"""The RMS of EEG that spans about 10 µV from peak to peak, the clinical limit of suppression."""
 
 
 class Wavelet:
@@ -34,7 +32,7 @@ class Wavelet:
 
     def measure(self, windows: Floats, rate_hz: float) -> Floats:
         """The logarithms of the six energies, of `He` and of `Le`."""
-        energies = _energies(windows, rate_hz, denoise=True) @ _WITH_MEANS
+        energies = _energies(windows, rate_hz) @ _WITH_MEANS
         return np.asarray(np.log(energies + ENERGY_FLOOR))
 
     def fit(self, measures: Floats, seizure: Bools) -> Parameters:
@@ -50,29 +48,18 @@ _WITH_MEANS = np.hstack([np.eye(BANDS), np.repeat(np.eye(2), 3, axis=0) / 3])
 
 def band_energies(window: Floats, rate_hz: float) -> Floats:
     """(samples,) in µV in; six denoised mean squares in µV² out, fastest band first."""
-    energies: Floats = _energies(window[None], rate_hz, denoise=True)[0]
+    energies: Floats = _energies(window[None], rate_hz)[0]
     return energies
 
 
-def is_suppressed(windows_uv: Floats, rate_hz: float) -> Bools:
-    """(windows, samples) in, (windows,) out. The caller tells a dead electrode from a quiet one.
-
-    Denoising is left out here, since it lowers the energy that the clinical limit is about.
-    """
-    suppressed: Bools = (
-        _energies(windows_uv, rate_hz, denoise=False).sum(axis=1) < SUPPRESSION_UV**2
-    )
-    return suppressed
-
-
-def _energies(windows: Floats, rate_hz: float, *, denoise: bool) -> Floats:
+def _energies(windows: Floats, rate_hz: float) -> Floats:
     """The transform is orthogonal, so the denoised signal need not be rebuilt to be measured."""
     levels = max(BANDS - 1, round(math.log2(rate_hz / 2)))
-    return _band_energies(np.array(windows, float, order="C"), _FILTERS, levels, denoise)
+    return _band_energies(np.array(windows, float, order="C"), _FILTERS, levels)
 
 
 @kernel
-def _band_energies(windows: Floats, filters: Floats, levels: int, denoise: bool) -> Floats:
+def _band_energies(windows: Floats, filters: Floats, levels: int) -> Floats:
     """Overwrites `windows`."""
     length = windows.shape[1]
     energies = np.zeros((len(windows), BANDS))
@@ -86,7 +73,7 @@ def _band_energies(windows: Floats, filters: Floats, levels: int, denoise: bool)
             band = max(0, level - (levels - BANDS + 1))
             sizes[band] = sizes[-1] = _halve(smooth, filters, bands[-1], bands[band])
             smooth = bands[-1, : sizes[-1]]
-        noise = np.inf if denoise else 0.0
+        noise = np.inf
         for band in range(BANDS):
             noise = min(noise, math.sqrt(_energy(bands[band, : sizes[band]], 0.0) / sizes[band]))
         for band in range(BANDS):

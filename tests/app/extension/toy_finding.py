@@ -7,7 +7,7 @@ class Restlessness:
     def __init__(self):
         self.moving_s = 0
 
-    def step(self, decision, sources):
+    def step(self, decision, context):
         moving = decision.others["motion"].mass.belief > 0.5
         self.moving_s += moving
         return Sign(moving, ("Wrist",), {"moving_s": self.moving_s})

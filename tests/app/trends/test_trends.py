@@ -11,7 +11,8 @@ from app.store.database import Database
 from app.trends import rows
 from app.trends.chart import MAX_COLUMNS, chart, columns_for
 from app.trends.writer import RETENTION, TrendWriter
-from detectors.trends import FREQUENCIES_HZ, Hemisphere, TrendRow
+from detectors.conditioning.layout import Channel, understand
+from detectors.trends import FREQUENCIES_HZ, Hemisphere, Montage, TrendRow
 from ictal.scoring.burden import seizure_spans
 from tests.support.access import unwritable
 from tests.support.server import wait_for
@@ -25,6 +26,10 @@ def packed(lower_uv, upper_uv, power, **more):
 
 def held(bodies, format=rows.FORMAT):
     return [rows.Stored("a", end_s, None, body, format) for end_s, body in bodies.items()]
+
+
+def by_end(stored):
+    return {one.end_s: rows.unpack(one) for one in stored}
 
 
 def stored(database):
@@ -41,9 +46,11 @@ def database(tmp_path):
 def test_the_first_format_is_still_read():
     values = [15, 72, -0.5, 4, 30, *[10] * 60, *[np.nan] * 124]
     stored = held({15: np.array(values, "<f2").tobytes()}, format=1)
-    trends = chart(stored, [], start_s=0, step_s=15, count=1)
+    trends = chart(by_end(stored), [], start_s=0, step_s=15, count=1)
     assert (trends.heart_rate_bpm, trends.asymmetry, list(trends.sides)) == ([72], [-0.5], ["left"])
-    assert trends.sides["left"].model_dump() == {
+    assert trends.sides["left"].model_dump(
+        include={"aeeg_lower_uv", "aeeg_upper_uv", "power_db"}
+    ) == {
         "aeeg_lower_uv": [4],
         "aeeg_upper_uv": [30],
         "power_db": [[10] * 60],
@@ -56,7 +63,7 @@ def test_a_wide_column_keeps_a_short_event_and_an_empty_one_is_unknown():
         30: packed(40, 200, 199),
         135: packed(5, 9, 1),
     }
-    trends = chart(held(bodies), [], start_s=0, step_s=60, count=3)
+    trends = chart(by_end(held(bodies)), [], start_s=0, step_s=60, count=3)
     left = trends.sides["left"]
     assert (left.aeeg_lower_uv, left.aeeg_upper_uv) == ([5, None, 5], [200, None, 9])
     assert [column and column[0] for column in left.power_db] == [20, None, 0]
@@ -64,15 +71,28 @@ def test_a_wide_column_keeps_a_short_event_and_an_empty_one_is_unknown():
     assert trends.monitored_share == [0.5, 0, 0.25]
 
 
+def test_each_side_has_its_dominant_frequency_rhythmicity_and_alpha_delta_ratio():
+    time_s = np.arange(15 * 128) / 128
+    noise = np.random.default_rng(0).normal(0, 3, (2, len(time_s)))
+    trace = noise + 30 * np.sin(2 * np.pi * np.outer([2, 10], time_s))
+    sides, _ = Montage(understand([Channel("C3-P3"), Channel("C4-P4")], 128)).measure(trace)
+    row = rows.pack(TrendRow({"suppression_ratio_left": 0.25}, sides))
+    left, right = chart(by_end(held({15: row})), [], start_s=0, step_s=15, count=1).sides.values()
+    assert (left.dominant_hz, right.dominant_hz) == ([2], [10])
+    assert left.alpha_delta_ratio[0] < 0.1 < 10 < right.alpha_delta_ratio[0]
+    assert min(left.rhythmicity + right.rhythmicity) > 0.9
+    assert (left.suppression_ratio, right.suppression_ratio) == ([0.25], [None])
+
+
 def test_an_absurd_scale_is_stored_as_a_number():
-    trends = chart(held({15: packed(0, 1e9, 0)}), [], start_s=0, step_s=15, count=1)
+    trends = chart(by_end(held({15: packed(0, 1e9, 0)})), [], start_s=0, step_s=15, count=1)
     assert trends.sides["left"].aeeg_upper_uv == [65504]
 
 
 def test_overlapping_seizures_count_once():
     seizures_s = [(30, 90), (-50, 6), (45, 75), (170, 999)]
     spans = seizure_spans((*one, "eeg", False) for one in seizures_s)
-    trends = chart([], spans, start_s=0, step_s=60, count=3)
+    trends = chart({}, spans, start_s=0, step_s=60, count=3)
     assert trends.seizure_share == [0.6, 0.5, 0.167]
 
 

@@ -44,9 +44,9 @@ def test_sound_eeg_warms_up_and_then_monitors():
 
 
 def test_a_live_eeg_of_very_low_voltage_is_suppressed():
-    assert not decide(PATIENT.labels, SAMPLES)[-1].eeg.suppressed
-    eeg = decide(PATIENT.labels, SAMPLES * 0.06)[-1].eeg
-    assert (eeg.suppressed, eeg.state) == (True, "monitoring")
+    assert not decide(PATIENT.labels, SAMPLES)[-1].values["suppression_share"]
+    last = decide(PATIENT.labels, SAMPLES * 0.06)[-1]
+    assert (last.values["suppression_share"], last.eeg.state) == (1, "monitoring")
 
 
 def test_leads_that_carry_only_mains_are_blind_and_eeg_under_mains_is_only_degraded():

@@ -54,7 +54,10 @@ def altered(tmp_path, header=None, **changes):
     ("changes", "cause"),
     [
         ({"header": {"format_version": 3}}, "format version 3.*upgrade Ictal"),
-        ({"header": {"analyzers": ["fifth"]}}, "unknown analyzer 'fifth'"),
+        (
+            {"header": {"analyzers": ["fifth"], "analyzer_weights": {"fifth": 1}}},
+            "unknown analyzer 'fifth'",
+        ),
         ({"header": {"thresholds": {"low": 2, "normal": 2, "high": 2}}}, "outside 0 to 1"),
         ({"warm.features": np.full((400, 31), 9999)}, "damaged"),
         ({"warm.leaves": np.zeros((1, 32))}, "complete trees"),

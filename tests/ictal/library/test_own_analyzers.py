@@ -4,12 +4,16 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ictal
+from detectors.eeg.analyzers import checked
+from detectors.models.model import load_model, with_analyzers
+from detectors.models.weighing import weigh
 from tests.support.recording_files import SEIZURE
 
 PROJECT = """
@@ -94,9 +98,21 @@ def test_an_installed_package_is_trained_with_weighed_and_shown(data, tmp_path):
     trained = run("train", *people, "--output", model)
     assert "lab_analyzers:Missing cannot be loaded" in trained.stderr
     weights = {line.split()[2]: float(line.split()[-1]) for line in trained.stdout.splitlines()[1:]}
-    assert weights["size"] > 2 * weights["coin"]
-    assert weights["size"] > 0.3
+    assert (weights.keys(), weights["coin"]) == ({"coin", "size"}, 0)
     scored = json.loads(run("score", data / SEIZURE, "--model", model, "--format", "json").stdout)
     assert scored["events"][0]["evidence"]["opinions"]["size"] > 0.8
-    with pytest.raises(ValueError, match="needs the unknown analyzer"):
-        ictal.load_model(model)
+
+
+def test_training_weighs_what_adds_to_the_forests_and_the_weight_moves_the_alarm(data):
+    random = np.random.default_rng(0)
+    seizure = random.random(4000) < 0.2
+    evidence, telling, chance = random.normal(size=(3, 4000)) + np.outer([2, 1, 0], seizure)
+    weights = weigh(evidence, {"telling": telling, "chance": chance, "wrong": -telling}, seizure)
+    assert (weights["telling"] > 0.2, weights["chance"], weights["wrong"]) == (True, 0, 0)
+
+    model = with_analyzers(load_model(), [checked(Loud)])
+    weighed = replace(model, combiner=replace(model.combiner, analyzer_weights={"loud": 3.0}))
+    [before], [after] = (
+        ictal.score(data / SEIZURE, model=ictal.Model(one)).events for one in (model, weighed)
+    )
+    assert 70 < after.detected_s < before.detected_s

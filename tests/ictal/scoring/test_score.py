@@ -142,13 +142,22 @@ def test_a_clip_is_saved_before_a_gap_empties_the_buffers(tmp_path, x):
 def test_suppression_and_analyzer_errors_become_warnings():
     builder, calm = TimelineBuilder(), Mass(0, 0.9)
     for second in range(1, 31):
-        eeg = EegState(second, "monitoring", calm, 1.0, suppressed=True)
+        eeg = EegState(second, "monitoring", calm, 1.0)
         errors = ("moments: overflow",) if second == 9 else ()
         builder.add(
-            Decision(second, calm, 0, eeg, {"ecg": EcgState(second, "absent")}, errors=errors), {}
+            Decision(
+                second,
+                calm,
+                0,
+                eeg,
+                {"ecg": EcgState(second, "absent")},
+                values={"suppression_share": 1},
+                errors=errors,
+            ),
+            {},
         )
     assert list(builder.warnings(30, has_eeg=True)) == [
-        "the EEG is suppressed (of very low energy) for 30 s",
+        "the EEG is suppressed (under 10 µV) for 30 s",
         "a part of the analysis failed for 1 s: moments: overflow",
     ]
 

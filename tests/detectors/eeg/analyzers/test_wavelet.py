@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import pywt
 
-from detectors.eeg.analyzers.wavelet import band_energies, is_suppressed
+from detectors.eeg.analyzers.wavelet import band_energies
 
 
 def tone(frequency_hz, rate_hz, amplitude=1.0):
@@ -27,8 +27,3 @@ def test_energies_are_those_of_the_denoised_coefficients():
 
 def test_denoising_removes_most_white_noise():
     assert band_energies(np.random.default_rng(0).normal(size=256), 64).sum() < 0.4
-
-
-def test_only_very_low_energy_is_suppression():
-    windows = np.array([tone(3, 64, 2) + 300, tone(3, 64, 10), tone(20, 64, 10)])
-    assert is_suppressed(windows, 64).tolist() == [True, False, False]

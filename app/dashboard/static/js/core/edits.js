@@ -20,9 +20,9 @@ export class Edits {
   #warning = "";
   #drafts;
 
-  /** `key` names what is edited, such as one alert's review. */
-  constructor(key, { unsaved = "Not saved yet." } = {}) {
-    this.unsaved = unsaved;
+  /** `key` names what is edited. Values that are not `shared` are only proposals. */
+  constructor(key, { unsaved = "Not saved yet.", shared = true } = {}) {
+    Object.assign(this, { unsaved, shared });
     if (!drafts.has(key)) drafts.set(key, new Map());
     this.#drafts = drafts.get(key);
   }
@@ -84,6 +84,7 @@ export class Edits {
   }
 
   #conflicts() {
+    if (!this.shared) return "";
     const changed = [...this.#fields].filter(
       ([name]) => this.#drafts.has(name) && this.#drafts.get(name).base !== this.#storedOf(name),
     );

@@ -65,6 +65,12 @@ export function titleOf(alert) {
   return `${word(alert.kind)}${alert.end_reason === "signal_ended" ? ", signal ended" : " ended"}`;
 }
 
+/** With its side and rate, or the doubt about it. */
+export function findingTitle({ kind, side, rate_hz: hz, uncertain }) {
+  const rate = hz && (side ? `${hz.toFixed(1)} Hz` : `${Math.round(60 * hz)} a minute`);
+  return [word(kind), side, rate, uncertain && "or a lead off"].filter(Boolean).join(", ");
+}
+
 export function patientOf(admission) {
   const { age_years: age, sex, location } = admission ?? {};
   return [age != null && `${age} years`, sex, location].filter(Boolean).join(" · ");

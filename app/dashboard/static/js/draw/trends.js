@@ -18,6 +18,8 @@ export const RAMP = [
 const BURDEN_WINDOW_S = 300;
 const SHORT = { left: "L", right: "R", unplaced: "" };
 
+const inkOf = (side) => `trace-${side === "unplaced" ? "none" : side}`;
+
 /** The aEEG's customary axis: linear up to 10 µV, and logarithmic above. */
 const semilog = (microvolts) => (microvolts < 10 ? microvolts / 10 : Math.log10(microvolts)) / 2.4;
 
@@ -68,7 +70,7 @@ function aeegLane(points, side, { aeeg_lower_uv: lower, aeeg_upper_uv: upper }) 
   const [low, high, ink] = [
     ({ at }) => lower[at],
     ({ at }) => upper[at],
-    `trace-${side === "unplaced" ? "none" : side}`,
+    inkOf(side),
   ];
   return plotLane({
     title: [side === "unplaced" ? "aEEG" : `${capital(side)} aEEG`, `${SHORT[side]} aEEG`],
@@ -99,6 +101,36 @@ function asymmetryLane(points, values) {
       { ink: "trace-left", low: zero, high: ({ at }) => Math.min(0, values[at]) },
       { ink: "trace-right", low: zero, high: ({ at }) => Math.max(0, values[at]) },
     ],
+  });
+}
+
+/** Each has a line for each side. */
+const MEASURES = {
+  suppression_ratio: {
+    title: ["Suppression", "Supp."],
+    note: "%",
+    scale: linear(0, 1),
+    marks: [0, [1, "100"]],
+  },
+  alpha_delta_ratio: {
+    title: ["Alpha-delta ratio", "α/δ"],
+    scale: (ratio) => (Math.log10(Math.max(ratio, 0.01)) + 2) / 3,
+    marks: [0.01, 1],
+  },
+  dominant_hz: { title: ["Dominant rate", "Rate"], note: "Hz", scale: linear(0, 20), marks: [0, 20] },
+  rhythmicity: { title: ["Rhythmicity", "Rhythm"], scale: linear(0, 1), marks: [0, 1] },
+};
+
+function measureLane(points, sides, name) {
+  const valueOf = (own, at) => own[name]?.[at] ?? null;
+  const either = (at) => sides.map(([, own]) => valueOf(own, at)).find((one) => one != null);
+  if (!points.some(({ at }) => either(at) != null)) return null;
+  return plotLane({
+    ...MEASURES[name],
+    size: { weight: 1.5 },
+    points,
+    known: ({ at }) => sides.every(([, own]) => valueOf(own, at) != null),
+    layers: sides.map(([side, own]) => ({ ink: inkOf(side), line: ({ at }) => valueOf(own, at) })),
   });
 }
 
@@ -157,6 +189,7 @@ export function showTrends(chart, trends, { events, notes, compact }) {
   const details = () => [
     ...sides.map(([side, one]) => aeegLane(points, side, one)),
     has(trends.asymmetry) && asymmetryLane(points, trends.asymmetry),
+    ...Object.keys(MEASURES).map((name) => measureLane(points, sides, name)),
     has(trends.heart_rate_bpm) &&
       heartRateLane({ size: { weight: 2 }, points, read: ({ at }) => trends.heart_rate_bpm[at] }),
     burdenLane(points, trends),

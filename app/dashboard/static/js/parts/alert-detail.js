@@ -38,6 +38,7 @@ function history(alert) {
       "Part of",
       h("a", { href: path`#/review/${alert.merged_into}` }, "Another seizure"),
     ],
+    alert.postictal_suppression_s && ["Flat EEG after it", duration(alert.postictal_suppression_s)],
     alert.escalation && ["Escalated", `${alert.escalation}×`],
     review && [word(review.verdict), `${when(review.at)} by ${review.by}`],
     review && ["Type", review.seizure_type],
@@ -119,7 +120,7 @@ export function alertDetail(signal, alert) {
     fill(story, alert.message !== word(alert.kind) && h("p", alert.message), history(alert));
     fill(
       evidence,
-      isDetection(alert) && [beliefCard(alert), channelsCard(alert), cardiacCard(alert), similar],
+      isDetection(alert) && (alert.evidence || alert.kind === "seizure") && [beliefCard(alert), channelsCard(alert), cardiacCard(alert), similar],
       card("What happened", story),
     );
     if (form) form.update(alert);

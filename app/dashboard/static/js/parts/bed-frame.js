@@ -26,7 +26,11 @@ function noticesOf(bed) {
     ...Object.entries(bed.quality.faults).map(
       ([label, fault]) => `${label}: ${word(fault).toLowerCase()}`,
     ),
-    bed.suppressed && "The EEG is suppressed",
+    ...bed.findings.map((kind) =>
+      kind === "suppression" ? "The EEG is suppressed" : `Finding: ${word(kind).toLowerCase()}`,
+    ),
+    bed.settings.cardiac_alarms === "off" && "Heart alarms are off",
+    bed.settings.model && `This patient's own model is used: ${bed.settings.model}`,
     bed.clocks_disagree && "The signal's clock differs from the server's",
     bed.lag_s >= 1 && `The decisions are ${duration(bed.lag_s)} behind`,
     bed.settings.sensitivity !== "normal" && `Sensitivity is set ${bed.settings.sensitivity}`,

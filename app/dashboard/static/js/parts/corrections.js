@@ -8,10 +8,12 @@ export const CHANNEL_KINDS = [
 
 const folded = (label) => label.trim().toLowerCase();
 
-/** Its label, unless that would name other channels too. */
+export const sentLabel = (channel) => channel.sent_label ?? channel.label;
+
+/** Its label as it is sent, unless that would name other channels too. */
 export function keyOf(channels, at) {
-  const { label } = channels[at];
-  const alike = channels.filter((one) => folded(one.label) === folded(label));
+  const label = sentLabel(channels[at]);
+  const alike = channels.filter((one) => folded(sentLabel(one)) === folded(label));
   return label.trim() && label !== "*" && alike.length === 1 ? label : `#${at + 1}`;
 }
 
@@ -26,7 +28,7 @@ export function corrected(corrections, labels, field, value) {
   const names = labels.map(folded);
   const rest = corrections
     .map((one) => (names.includes(folded(one.label)) ? { ...one, [field]: null } : one))
-    .filter((one) => one.kind || one.unit);
+    .filter((one) => one.kind || one.unit || one.rename);
   const added = value ? [{ label: labels[0], [field]: value }] : [];
   return labels[0] === "*" ? [...added, ...rest] : [...rest, ...added];
 }

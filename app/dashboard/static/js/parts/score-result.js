@@ -3,7 +3,7 @@
 import { clamp, fill, h, renewable } from "../core/dom.js";
 import { count, duration, iso, number, stopwatch } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
-import { onScreen, UNITS, word } from "../core/words.js";
+import { findingTitle, onScreen, UNITS, word } from "../core/words.js";
 import { Chart } from "../draw/chart.js";
 import { axisLane } from "../draw/pen.js";
 import {
@@ -27,6 +27,7 @@ const EXPORTS = {
   json: "JSON",
   png: "Plot",
 };
+const LISTED_FINDINGS = 50;
 const VERDICTS = {
   no_seizure: "No seizure found",
   undetermined: "Undetermined: too little usable EEG",
@@ -85,7 +86,7 @@ function timelineChart(signal, result, choose) {
       start: one.onset_s,
       end: one.end_s,
       ink: "medium",
-      label: word(one.kind),
+      label: findingTitle(one),
     })),
   );
   const heart =
@@ -233,6 +234,17 @@ export function scoreResult(signal, url, job, result, tools) {
     h(
       "div.cards",
       evidence,
+      result.findings?.length > 0 &&
+        card(
+          "Findings",
+          h(
+            "ul.notices",
+            result.findings
+              .slice(0, LISTED_FINDINGS)
+              .map((one) => h("li", `${stopwatch(one.onset_s)}, for ${duration(one.end_s - one.onset_s)}: ${findingTitle(one)}`)),
+          ),
+          result.findings.length > LISTED_FINDINGS && h("p.muted", "The JSON result has the rest."),
+        ),
       card(
         `${used} of ${count(channels.length, "channel")} used`,
         h(

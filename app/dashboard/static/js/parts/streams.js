@@ -7,7 +7,7 @@ import { Edits } from "../core/edits.js";
 import { count, number } from "../core/format.js";
 import { UNITS, word } from "../core/words.js";
 import { card, select, table } from "./badges.js";
-import { CHANNEL_KINDS, corrected, correctionOf, keyOf } from "./corrections.js";
+import { CHANNEL_KINDS, corrected, correctionOf, keyOf, sentLabel } from "./corrections.js";
 
 const SCALES = { 0.001: "nV", 1: "µV", 1000: "mV", 1000000: "V" };
 
@@ -45,6 +45,15 @@ export function streamsCard(bedName, change, reload) {
     return edits.field(name, `the ${words[0].toLowerCase()}${words.slice(1)}`, control);
   }
 
+  function nameField(labels, sent) {
+    const [name, words] = [`rename ${labels[0]}`, `Electrode of ${sent}`];
+    const control = h("input", { "aria-label": words, maxlength: 128, size: 8, placeholder: sent });
+    fields.set(name, [labels, "rename"]);
+    edits.field(name, `the electrode of ${sent}`, control);
+    control.addEventListener("input", () => (apply.disabled = !edits.edited));
+    return control;
+  }
+
   function channelRow({ label, kind, unit, used, microvolts_per_unit: scale }, at, channels) {
     const [labels, flag] = [[keyOf(channels, at), `#${at + 1}`], h("span.flag")];
     const sent = unit ? `${unit} (as sent)` : "None sent";
@@ -54,7 +63,8 @@ export function streamsCard(bedName, change, reload) {
       setText(flag, flag.hidden ? "" : `▲ ${word(faults[label])}`);
     });
     return [
-      h("strong", label),
+      h("strong", sentLabel(channels[at])),
+      nameField(labels, sentLabel(channels[at])),
       [used ? `${word(kind)} in ${SCALES[scale] ?? `units of ${scale} µV`}` : "Not used", flag],
       menu(labels, "kind", `Kind of ${label}`, [["", "Auto"], ...CHANNEL_KINDS]),
       menu(labels, "unit", `Unit of ${label}`, [["", usual], ...UNITS]),
@@ -84,7 +94,7 @@ export function streamsCard(bedName, change, reload) {
       h("div.row", h("strong", name), about, button),
       notices,
       channels.length > 0 &&
-        table(["Channel", "Read as", "Kind", "Unit"], channels.map(channelRow)),
+        table(["Channel", "Electrode", "Read as", "Kind", "Unit"], channels.map(channelRow)),
     ];
   }
 

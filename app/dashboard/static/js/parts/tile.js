@@ -93,8 +93,9 @@ function headlineOf([first, ...others]) {
   return `${titleOf(first)}${patient ? ` + ${word(patient.kind)}` : ""}${more ? ` +${more}` : ""}`;
 }
 
-function quietWords({ state, suppressed }) {
+function quietWords({ state, suppressed, findings }) {
   if (suppressed) return "EEG suppressed";
+  if (findings.length) return word(findings[0]);
   if (state === "warming_up") return "Not ready yet";
   return state === "monitoring" || state === "degraded" ? "No alarm" : "Not monitored";
 }

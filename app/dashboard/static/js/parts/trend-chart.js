@@ -13,9 +13,11 @@ function describe(trends, { at, start }) {
     ([side, one]) =>
       `${capital(side)} aEEG ${number(one.aeeg_lower_uv[at])} to ${number(one.aeeg_upper_uv[at])} µV`,
   );
+  const suppressed = trends.series.suppression_ratio?.[at];
   return [
     dayAndClock(start),
     ...margins,
+    ...(suppressed > 0 ? [`${percent(suppressed)} suppressed`] : []),
     `Heart ${number(trends.heart_rate_bpm[at])}`,
     `${percent(trends.monitored_share[at])} monitored`,
   ].join(" · ");

@@ -5,7 +5,7 @@ import { path } from "../core/api.js";
 import { clamp, fill, h } from "../core/dom.js";
 import { dayAndClock, number, seconds } from "../core/format.js";
 import { bindKeys } from "../core/keys.js";
-import { word } from "../core/words.js";
+import { findingTitle, word } from "../core/words.js";
 import { confirmButton, verdictTag } from "../parts/badges.js";
 
 export function placeLists(signal, record, viewer, noteForm) {
@@ -50,7 +50,7 @@ export function placeLists(signal, record, viewer, noteForm) {
           "li",
           row(
             one.onset,
-            one.source === "clinician" ? "Marked" : word(one.kind),
+            one.source === "clinician" ? "Marked" : one.source ? word(one.kind) : findingTitle(one),
             one.kind === "seizure" && verdictTag(one),
           ),
         ),

@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 import { dayAndClock, duration, number, seconds, UNKNOWN } from "../core/format.js";
-import { word } from "../core/words.js";
+import { findingTitle, word } from "../core/words.js";
 import { table } from "../parts/badges.js";
 
 const lengthOf = ({ onset, raised_at: raised, ended_at: end }) =>
@@ -16,6 +16,7 @@ function seizureRow(seizure) {
     alerts.map((one) => one.review),
   ];
   const heart = found?.evidence?.cardiac;
+  const flatS = Math.max(0, ...alerts.map((one) => one.postictal_suppression_s ?? 0));
   const ending = alerts.some((one) => !one.ended_at)
     ? "going on"
     : alerts.some((one) => one.end_reason === "signal_ended" && !one.original_onset) &&
@@ -25,7 +26,7 @@ function seizureRow(seizure) {
       dayAndClock(seizure.onset),
       h("small", alerts.some((one) => one.original_onset) && "times corrected"),
     ],
-    [lengthOf(seizure), h("small", ending)],
+    [lengthOf(seizure), h("small", ending || (flatS > 0 && `then flat for ${duration(flatS)}`))],
     found ? number(found.belief, 2) : "Marked",
     found?.channels.slice(0, 3).join(", ") || UNKNOWN,
     heart
@@ -64,7 +65,7 @@ export const otherTables = (report) => [
     report.findings.map((one) => [
       dayAndClock(one.onset),
       lengthOf(one),
-      word(one.kind),
+      findingTitle(one),
       one.channels.slice(0, 6).join(", "),
     ]),
   ),

@@ -49,21 +49,25 @@ function monitored({ start, end, monitored_s: seenS, seizure_s: seizureS }) {
 }
 
 /** Fields for the reader's own text, which print as plain paragraphs. */
-function drafting(id) {
-  const edits = new Edits(`report ${id}`, { unsaved: "This text is saved only by signing." });
+function drafting(id, proposed) {
+  const edits = new Edits(`report ${id}`, { unsaved: "This text is saved only by signing.", shared: false });
+  const fields = {};
   const parts = TEXTS.map((name) => {
     const field = edits.field(
       name,
       name,
       h("textarea.acts", { "aria-label": word(name), rows: 3, maxlength: 20_000 }),
     );
+    fields[name] = field;
     const printed = h("p.prose.printed");
     field.addEventListener("input", () => setText(printed, field.value));
-    edits.follow({});
+    edits.follow(proposed);
     setText(printed, field.value);
-    return h("section", h("h2", word(name)), field, printed);
+    const hint = proposed[name] && h("p.muted.small.tools", "Proposed by Ictal from the trends. Check it and edit it.");
+    return h("section", h("h2", word(name)), field, hint, printed);
   });
-  return { edits, parts: [parts, edits.note] };
+  const texts = () => Object.fromEntries(TEXTS.map((name) => [name, fields[name].value.trim()]));
+  return { edits, parts: [parts, edits.note], texts };
 }
 
 function sheet(signal, report, { tools, texts, signatures }) {
@@ -137,17 +141,15 @@ export function reportView(signal) {
     ]);
     const isPart = lastS && seconds(extent.end) - lastS > seconds(extent.start);
     const start = isPart ? iso(seconds(extent.end) - lastS) : undefined;
-    const [report, { edits, parts }] = [
-      await get(`${own}/report${query({ start })}`, life),
-      drafting(id),
-    ];
+    const report = await get(`${own}/report${query({ start })}`, life);
+    const proposed = { background: report.proposed_background };
+    const { edits, parts, texts } = drafting(id, proposed);
 
     async function sign(button) {
       const changes = edits.changes();
-      const texts = Object.fromEntries(TEXTS.map((name) => [name, changes[name] ?? ""]));
       button.disabled = true;
       const stored = await act("Not signed", "POST", `${own}/reports`, {
-        ...texts,
+        ...texts(),
         start,
         digest: report.digest,
       });

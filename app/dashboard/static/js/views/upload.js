@@ -60,7 +60,7 @@ export function uploadView(signal) {
     picker,
     h("strong", "Drop a recording here"),
     h("span", "or choose one or more files"),
-    h("small", "EDF, BDF, XDF, CSV, NPY or JSON"),
+    h("small", "EDF, BDF, XDF, CSV, arrays and more. Zip a recording of several files"),
   );
   const element = h(
     "div.desk.stacked",

@@ -1,0 +1,1 @@
+"""How well the findings do on real records. docs/findings.md says which of them served the tuning."""

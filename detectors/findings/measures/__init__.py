@@ -1,0 +1,1 @@
+"""What several findings measure alike. Each is measured once a second at most."""

@@ -1,0 +1,79 @@
+"""How sharply the ECG bends, which a QRS does far more than a P wave, a T wave or a drift."""
+
+import math
+from collections import deque
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats, kernel
+from detectors.decisions import Decision
+from detectors.ecg.energy import RATE_HZ
+from detectors.findings.interface import Context
+
+STEPS = 8
+"""In a second."""
+KEPT_S = 20
+_REACH = 6
+"""Samples either way: about a quarter of a QRS."""
+_USUAL_SECONDS = 15
+
+
+class Heart(NamedTuple):
+    end_s: int
+    """The ECG's newest second, which can be a little before the decision's."""
+    bends_uv: deque[float]
+    """The largest in each step of the last seconds, newest last. NaN where samples are missing."""
+    range_uv: float
+    """Of the newest second, conditioned."""
+    usual_uv: float | None
+    """The bend of this patient's beats, when they were last believed. None before that."""
+    usual_range_uv: float
+
+
+class DeflectionMeter:
+    def __init__(self) -> None:
+        self._heart = Heart(0, deque(maxlen=KEPT_S * STEPS), 0.0, None, 0.0)
+        self._usual: deque[tuple[float, float]] = deque(maxlen=_USUAL_SECONDS)
+        self._label = ""
+
+    def step(self, decision: Decision, context: Context) -> Heart | None:
+        """None without an ECG."""
+        ecg, trace, heart = decision.ecg, context.sources.trace("ecg"), self._heart
+        if trace is None or ecg.raw is None:
+            return None
+        end_s = round(ecg.time_s)
+        if end_s == heart.end_s:
+            return heart
+        if not 0 < end_s - heart.end_s <= KEPT_S or self._label != trace.labels[0]:
+            # After a break, the lead may be another or none.
+            heart, self._label = Heart(end_s - 1, heart.bends_uv, 0.0, None, 0.0), trace.labels[0]
+            heart.bends_uv.clear()
+            self._usual.clear()
+        for second in range(heart.end_s + 1, end_s + 1):
+            *bends_uv, range_uv = _bends(trace.read(second - 2, second)[0]).tolist()
+            heart.bends_uv.extend(bends_uv)
+        usual = heart.usual_uv, heart.usual_range_uv
+        # A P wave alone can pass for a beat after a while, and must not become the usual one.
+        is_beat = max(bends_uv) > 0.25 * (heart.usual_uv or 0) or max(bends_uv) > 150
+        if ecg.quality > 0.75 and ecg.beats_s and is_beat and math.isfinite(range_uv):
+            self._usual.append((max(bends_uv), range_uv))
+            if len(self._usual) == 3 or (len(self._usual) > 3 and end_s % 4 == 0):
+                usual = median(one for one, _ in self._usual), median(one for _, one in self._usual)
+        self._heart = Heart(end_s, heart.bends_uv, range_uv, *usual)
+        return self._heart
+
+
+@kernel
+def _bends(signal: Floats) -> Floats:
+    """For each step of the last second, and then that second's range."""
+    found, first = np.zeros(STEPS + 1), len(signal) - RATE_HZ
+    low, high = np.inf, -np.inf
+    for at in range(first, len(signal)):
+        bend = abs(signal[at - _REACH] - (signal[at - 2 * _REACH] + signal[at]) / 2)
+        step = (at - first) * STEPS // RATE_HZ
+        found[step] = bend if np.isnan(bend) or bend > found[step] else found[step]
+        low, high = min(low, signal[at]), max(high, signal[at])
+    found[STEPS] = high - low
+    return found
