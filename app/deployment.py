@@ -13,7 +13,9 @@ from app.api.lsl import attach_stream
 from app.archive.signal.store import PieceFolder, PieceStore
 from app.archive.store import BlockFolder, BlockStore
 from app.beds.ward import Ward
-from app.delivery.sender import WebhookSender
+from app.delivery.heartbeat import HeartbeatSender
+from app.delivery.receivers import open_receivers
+from app.delivery.sender import WebhookSender, run_all
 from app.ingest.feed import Beds
 from app.ingest.lsl import LslError, LslSources
 from app.live.overview import Overview, WardOverview
@@ -75,6 +77,13 @@ class Deployment(Protocol):
         """The service is going down: senders are told to come back."""
 
 
+def start_heartbeat(settings: Settings, ward: Ward, start: Start) -> None:
+    if settings.heartbeat:
+        sender = HeartbeatSender(settings.heartbeat)
+        ward.each_second.append(sender.tick)
+        start(sender.run())
+
+
 class SingleProcess:
     """One process has every bed, and SQLite."""
 
@@ -93,17 +102,16 @@ class SingleProcess:
     async def start_beds(self, ward: Ward, stack: AsyncExitStack, start: Start) -> Endpoints:
         self._ward = ward
         webhook_senders = [
-            WebhookSender(
-                name, webhook, database=self._database, write_queue=self.write_queue, log=self.log
-            )
-            for name, webhook in self._settings.webhooks.items()
+            WebhookSender(one, database=self._database, write_queue=self.write_queue, log=self.log)
+            for one in open_receivers(self._settings, self._settings.time_zone)
         ]
         pasts = [one.with_unsaved(self.log.unsaved()) for one in self._database.read_now(load_beds)]
         self.block_store.keep_only({past.admission.id for past in pasts if past.admission})
         await ward.restore_all(pasts)
-        for sender in webhook_senders:
-            start(sender.run())
-            ward.service_checks.append(sender.faults)
+        if webhook_senders:
+            start(run_all(webhook_senders))
+        ward.service_checks += [sender.faults for sender in webhook_senders]
+        start_heartbeat(self._settings, ward, start)
         lsl = LslSources(ward, self._settings.lsl, ward.take_marker)
         return Endpoints(ward, WardOverview(ward), lsl, webhook_senders)
 

@@ -33,7 +33,7 @@ from app.cluster.storage.fencing import ClipTable, FencedWriteQueue, HeldLeases,
 from app.cluster.storage.log import SharedLog
 from app.cluster.transport.bus import AwayError, Bus
 from app.cluster.transport.chunk_log import ChunkLog
-from app.deployment import Endpoints, Start
+from app.deployment import Endpoints, Start, start_heartbeat
 from app.errors import WardError
 from app.ingest.lsl import LslSources
 from app.live.overview import WardOverview
@@ -86,7 +86,7 @@ class Node:
         self._senders = SenderForwarder(directory, chunk_log)
         lsl = LslSources(self._senders, settings.lsl, ward.take_marker)
         owned_beds = OwnedBeds(parts, held_leases, lsl)
-        leader_tasks = LeaderTasks(settings.webhooks, parts, held_leases)
+        leader_tasks = LeaderTasks(settings, parts, held_leases)
         self._requests = RequestForwarder(directory, owned_beds, self.log, self._database)
         self._membership = Membership(parts, held_leases, directory, owned_beds, leader_tasks)
         overview = ClusterOverview(WardOverview(ward), directory, owned_beds)
@@ -94,7 +94,9 @@ class Node:
         await self._senders.start()
         start(held_leases.run())
         stack.push_async_callback(self._membership.leave)
+        stack.push_async_callback(leader_tasks.finish)
         start(self._membership.run())
+        start_heartbeat(settings, ward, start)
         return Endpoints(self._senders, overview, lsl, leader_tasks.webhook_senders)
 
     async def open(self, parts: Parts, lsl: Mapping[str, str]) -> FastAPI:

@@ -1,1 +1,1 @@
-"""Sends alerts to other systems, as signed webhooks."""
+"""Sends alerts to other systems as signed webhooks, and to people as notifications."""

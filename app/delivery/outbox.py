@@ -20,7 +20,7 @@ from app.store.broadcast import TooSlowError
 from app.store.database import Database, StoreError
 from app.store.log import HEARTBEAT_S, EventLog
 from app.store.write_queue import Change, WriteQueue
-from ictal.messages import Alert, AlertEvent
+from ictal.messages import AlertEvent
 
 _log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ class Outbox:
     def __init__(
         self,
         name: str,
-        wanted: Callable[[Alert], bool],
+        wanted: Callable[[AlertEvent], bool],
         *,
         database: Database,
         write_queue: WriteQueue,
@@ -110,11 +110,11 @@ class Outbox:
                     if not page:
                         self._read = head
         except (StoreError, TimeoutError):
-            _log.debug("the outbox of webhook %s cannot be read now", self._name)
+            _log.debug("the outbox of receiver %s cannot be read now", self._name)
 
     def _add(self, event: AlertEvent) -> None:
         self._read = event.seq or self._read
-        if self._wanted(event.alert):
+        if self._wanted(event):
             message = self.pending.setdefault(_key(event), PendingMessage(event))
             # A newer unsaved revision takes the place of an older one, and so also its page.
             page = event.page or (message.event.page and event.alert.sounding)

@@ -1,4 +1,4 @@
-"""What one node does for all: webhooks, and seeing to alerts whose node is gone."""
+"""What one node does for all: sending alerts out, and seeing to alerts whose node is gone."""
 
 import asyncio
 import logging
@@ -9,9 +9,9 @@ from app.alerts.technical import Condition
 from app.cluster.ownership.bed_consumer import NodeParts
 from app.cluster.storage.fencing import HeldLeases
 from app.cluster.storage.leases import LEADER, Roster
-from app.delivery.receiver import Receiver
+from app.delivery.receivers import open_receivers
 from app.delivery.sender import WebhookSender
-from app.delivery.settings import Webhook
+from app.settings import Settings
 from app.store.alerts import StoredAlert
 from app.store.database import StoreError
 
@@ -21,11 +21,9 @@ _log = logging.getLogger(__name__)
 class LeaderTasks:
     """Every node has one, which acts while the node holds the lease LEADER."""
 
-    def __init__(
-        self, webhooks: dict[str, Webhook], parts: NodeParts, held_leases: HeldLeases
-    ) -> None:
+    def __init__(self, settings: Settings, parts: NodeParts, held_leases: HeldLeases) -> None:
         self.webhook_senders: list[WebhookSender] = []
-        self._webhooks = webhooks
+        self._settings = settings
         self._parts = parts
         self._held_leases = held_leases
         self._token: str | None = None
@@ -34,8 +32,8 @@ class LeaderTasks:
 
     async def check(self) -> None:
         """Raises DeliveryError now, rather than on the night when this node becomes the leader."""
-        for name, webhook in self._webhooks.items():
-            await Receiver(name, webhook).close()
+        for receiver in open_receivers(self._settings, self._settings.time_zone):
+            await receiver.close()
 
     def follow(self) -> None:
         """Raises what a webhook's sender has died of."""
@@ -46,16 +44,17 @@ class LeaderTasks:
         if token == self._token:
             return
         self.stop()
+        receivers = open_receivers(self._settings, self._settings.time_zone) if token else []
         try:
             self.webhook_senders += [
                 WebhookSender(
-                    name,
-                    hook,
+                    receiver,
                     database=parts.database,
                     write_queue=parts.write_queue,
                     log=parts.log,
+                    in_doubt=lambda: self._held_leases.in_doubt,
                 )
-                for name, hook in (self._webhooks.items() if token else ())
+                for receiver in receivers
             ]
         except StoreError as error:
             _log.error("webhooks cannot be taken over yet: %s", error)
@@ -68,6 +67,13 @@ class LeaderTasks:
             task.cancel()
         self._token, self._tasks = None, []
         self.webhook_senders.clear()
+
+    async def finish(self) -> None:
+        """Store what was sent before the lease is given up, so that the next node repeats none."""
+        tasks = self._tasks
+        self.stop()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await self._parts.write_queue.settled()
 
     def sweep(self, roster: Roster) -> None:
         """While the database works: see to the alerts that no node is storing or following."""

@@ -1,9 +1,12 @@
+import json
 import subprocess
+import threading
 
 from playwright.sync_api import expect
 
 from ictal.recordings.edf_writer import Trace, write_clip
-from tests.support.server import ICTAL, wait_for
+from tests.support.receiver import Phone, Receiver
+from tests.support.server import ICTAL, running_server, wait_for
 from tests.support.streaming import RATE_HZ, simulated
 
 
@@ -58,3 +61,26 @@ def test_a_refusal_appears_in_place(server, screens):
     page.get_by_label("Bed", exact=True).fill("taken")
     page.get_by_role("button", name="Admit").click()
     expect(page.locator(".pane .error")).to_contain_text("has a patient; discharge them first")
+
+
+def test_an_admin_sends_a_test_to_a_receiver(screens, tmp_path):
+    answering = threading.Event()
+    with (
+        Phone(lambda message: answering.wait(60) and 200) as phone,
+        Receiver(lambda event: 401) as pager,
+    ):
+        settings = {
+            "notifications": json.dumps({"nurse": {"urls": [phone.ntfy_url]}}),
+            "webhooks": json.dumps({"pager": pager.settings()}),
+        }
+        with running_server(tmp_path / "data", **settings) as server:
+            page = screens.open(server, "#/setup")
+            card = page.locator(".card", has_text="Notifications and webhooks")
+            expect(card).to_contain_text("ntfy · No alert sent since the start")
+            card.get_by_role("button", name="Send a test to nurse").dblclick()
+            answering.set()
+            expect(card.locator(".saved")).to_contain_text("The test was sent.")
+            card.get_by_role("button", name="Send a test to pager").click()
+            expect(card.get_by_role("alert")).to_have_text("The test failed: status 401.")
+            assert phone.subjects == ["Test from Ictal"]
+            page.goto("about:blank")

@@ -2,69 +2,19 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager, closing
-from datetime import UTC, datetime
 from email.utils import formatdate
-from functools import partial, wraps
-from types import SimpleNamespace
+from functools import partial
 
 import pytest
 
 from app.access.exposure import tls_context
 from app.access.settings import AccessSettings
-from app.alerts.states import raise_alert
 from app.delivery import outbox
-from app.delivery.sender import WebhookSender
-from app.delivery.settings import Webhook
 from app.settings import SettingsError, load_settings
 from app.store.audit import find_entries
-from app.store.database import Database
-from app.store.log import EventLog
-from app.store.unsaved_alerts import UnsavedAlertsFile
-from app.store.write_queue import WriteQueue
 from tests.support.access import make_certificate, unreadable, unwritable
+from tests.support.delivering import delivering, in_loop, until
 from tests.support.receiver import SECRET, Receiver
-
-
-def in_loop(test):
-    return wraps(test)(lambda **fixtures: asyncio.run(test(**fixtures)))
-
-
-async def until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        await asyncio.sleep(0.02)
-
-
-@asynccontextmanager
-async def delivering(folder, **webhooks):
-    with closing(Database(folder)) as database:
-        write_queue = WriteQueue(database)
-        log = EventLog(database, write_queue, UnsavedAlertsFile(folder))
-        webhook_senders = {
-            name: WebhookSender(
-                name, Webhook(**one), database=database, write_queue=write_queue, log=log
-            )
-            for name, one in webhooks.items()
-        }
-        tasks = [
-            asyncio.create_task(part.run())
-            for part in (write_queue, log, *webhook_senders.values())
-        ]
-
-        async def alarm(*kinds, priority="high"):
-            for kind in kinds:
-                log.append(raise_alert(kind, priority, datetime.now(UTC), bed="a"))
-            await log.settled()
-
-        try:
-            yield SimpleNamespace(alarm=alarm, database=database, **webhook_senders)
-            await write_queue.settled()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
 
 
 def kinds(events):
@@ -193,6 +143,23 @@ async def test_a_receiver_that_is_gone_gets_nothing_more_and_loses_nothing(tmp_p
 
 
 @in_loop
+async def test_a_webhook_follows_the_rules_and_has_its_own_headers(tmp_path):
+    rules = {"beds": ["icu-*"], "min_priority": "medium", "min_escalation": 1, "max_escalation": 1}
+    with Receiver() as receiver:
+        settings = receiver.settings(headers={"Authorization": "Bearer private"}, **rules)
+        async with delivering(tmp_path, pager=settings) as service:
+            await service.escalate(await service.alarm("seizure", bed="ward-1"))
+            await service.escalate(await service.alarm("poor_signal", bed="icu-1", priority="low"))
+            await service.answer(await service.alarm("seizure", bed="icu-1"))
+            alert = await service.escalate(await service.alarm("seizure", bed="icu-2"))
+            await service.answer(await service.escalate(alert))
+            await until(lambda: not service.pager.status().waiting)
+    seen = [(one["alert"]["bed"], one["alert"]["state"], one["page"]) for one in receiver.taken]
+    assert seen == [("icu-2", "active", True), ("icu-2", "acknowledged", False)]
+    assert {one.headers["authorization"] for one in receiver.tries} == {"Bearer private"}
+
+
+@in_loop
 async def test_a_redirect_is_a_failure_and_is_not_followed(tmp_path):
     with Receiver() as other, Receiver(lambda event: 307, location=other.url) as receiver:
         async with delivering(tmp_path, pager=receiver.settings()) as service:
@@ -215,7 +182,17 @@ async def test_a_receivers_certificate_is_checked(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "bad", [{"secret": "private"}, {"secret": "private!" * 9}, {"url": "ftp://private"}, {"x": 1}]
+    "bad",
+    [
+        {"secret": "private"},
+        {"secret": "private!" * 9},
+        {"url": "ftp://private"},
+        {"x": 1},
+        {"headers": {"X-Key": "private\r\nX-Other: 1"}},
+        {"headers": {"X-Key: private": "1"}},
+        {"headers": {"Webhook-Id": "private"}},
+        {"min_priority": "private"},
+    ],
 )
 def test_a_bad_setting_is_named_and_not_quoted(bad):
     webhook = {"url": "http://127.0.0.1/private", "secret": SECRET, **bad}

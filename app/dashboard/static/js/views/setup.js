@@ -1,4 +1,4 @@
-// Set-up: admit and discharge, sensitivity, and a bed's streams.
+// Set-up: admit and discharge, sensitivity, a bed's streams, and who is told of alarms.
 
 import { get, path, send } from "../core/api.js";
 import { fill, h, KeyedList, renewable, setText } from "../core/dom.js";
@@ -16,6 +16,7 @@ import {
 } from "../parts/badges.js";
 import { lslCard } from "../parts/lsl.js";
 import { patientForm } from "../parts/patient-form.js";
+import { receiversCard } from "../parts/receivers.js";
 import { streamsCard } from "../parts/streams.js";
 
 const SENSITIVITIES = {
@@ -175,7 +176,7 @@ function bedPane(signal, name, pane) {
   ];
 }
 
-function newBedPane() {
+function newBedPane(signal) {
   const [name, outcome] = [
     h("input", {
       required: true,
@@ -195,6 +196,7 @@ function newBedPane() {
   return [
     h("header.toolbar", h("h1", "New bed")),
     h("fieldset.forms", { disabled: !mayAct() }, card("Admit a patient", form.element, outcome)),
+    h("div.forms", receiversCard(signal)),
   ];
 }
 
@@ -246,7 +248,7 @@ export function setupView(signal) {
     ),
     open(name) {
       const life = nextSignal();
-      fill(pane, name ? bedPane(life, name, pane) : newBedPane());
+      fill(pane, name ? bedPane(life, name, pane) : newBedPane(life));
       list();
     },
   };
