@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 
+from app.ingest.sending import describe_channels, name_of
 from ictal import Client
 from ictal.client.stream import Stream as Sender
 from ictal.recordings.recording import Annotation, Piece, Recording, Stream
 from ictal.recordings.selection import Selection, slices
-from ictal.streams import ChannelDescription
 
 CHUNK_S = 0.25
 """Between chunks, on the wall clock."""
@@ -48,10 +48,7 @@ class Replay:
     @property
     def streams(self) -> dict[str, Stream]:
         """By what they carry: `eeg`, `ecg` or both. A separate ECG comes first."""
-        return {
-            "eeg" if one.layout.derivations else "ecg": one.stream
-            for one in self._selection.streams
-        }
+        return {name_of(one): one.stream for one in self._selection.streams}
 
     def pieces(self, not_before: float = 0.0) -> Iterator[Piece]:
         """Each when its last sample is due."""
@@ -80,10 +77,7 @@ class Replay:
                     bed,
                     name=name,
                     rate_hz=stream.rate_hz,
-                    channels=[
-                        ChannelDescription(label=one.label, unit=one.unit, kind=one.kind)
-                        for one in stream.channels
-                    ],
+                    channels=describe_channels(stream),
                     chunk_s=min(chunk_s, 60) if chunk_s > 1 else None,
                     simulated=simulated,
                 )

@@ -110,6 +110,10 @@ class Stream:
             finally:
                 self._leave(planned=True)
 
+    def abandon(self) -> None:
+        """Leave at once and not as planned, so that the bed raises `signal_lost`."""
+        self._leave(planned=False)
+
     def __enter__(self) -> Self:
         return self
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli import channel_flags
+from app.cli import channel_flags, service_flags
 from app.cli.console import fail, printable, warn
 
 if TYPE_CHECKING:
@@ -33,12 +33,8 @@ def replay(
     kind: channel_flags.Kinds = None,
     exclude: channel_flags.Excluded = None,
     rename: channel_flags.Renamed = None,
-    token: Annotated[
-        str | None, typer.Option(help="Better given as ICTAL_TOKEN, which `ps` does not show.")
-    ] = None,
-    ca_file: Annotated[
-        Path | None, typer.Option(help="The certificate of a private authority.")
-    ] = None,
+    token: service_flags.Token = None,
+    ca_file: service_flags.CaFile = None,
     lsl_network: Annotated[
         bool, typer.Option("--lsl-network", help="Let other machines find the outlet.")
     ] = False,

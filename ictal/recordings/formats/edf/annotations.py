@@ -27,14 +27,15 @@ def _annotations(path: Path, header: Header, records: int, origin_s: float) -> I
             for signal in signals:
                 first = header.data_offset + record * header.record_bytes
                 file.seek(first + signal.first_sample * header.sample_bytes)
-                lists = file.read(signal.samples * header.sample_bytes).rstrip(b"\0").split(b"\0")
-                for onset, length, texts in (
-                    one.groups() for one in map(_LIST.match, lists) if one
-                ):
-                    for text in filter(None, map(_decoded, texts.split(b"\x14"))):
-                        yield Annotation(
-                            float(onset) - origin_s, float(length) if length else None, text
-                        )
+                yield from annotations_in(file.read(signal.samples * header.sample_bytes), origin_s)
+
+
+def annotations_in(raw: bytes, origin_s: float = 0.0) -> Iterator[Annotation]:
+    """Those in one record's bytes of one annotation signal."""
+    lists = raw.rstrip(b"\0").split(b"\0")
+    for onset, length, texts in (one.groups() for one in map(_LIST.match, lists) if one):
+        for text in filter(None, map(_decoded, texts.split(b"\x14"))):
+            yield Annotation(float(onset) - origin_s, float(length) if length else None, text)
 
 
 def _decoded(raw: bytes) -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import BinaryIO
 
@@ -55,6 +55,7 @@ class Header:
     """-1 while the file is being written."""
     discontinuous: bool
     started_at: datetime | None
+    patient: str = field(repr=False)
 
     @property
     def data_offset(self) -> int:
@@ -63,6 +64,11 @@ class Header:
     @property
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(signal.samples for signal in self.signals)
+
+    @property
+    def clock(self) -> Signal | None:
+        """The signal that holds each record's time."""
+        return next((signal for signal in self.signals if signal.is_annotations), None)
 
     @property
     def levels(self) -> int:
@@ -111,6 +117,7 @@ def read_header(file: BinaryIO) -> Header:
         claimed_records=int(records) if records.isdecimal() else -1,
         discontinuous=fixed[195:197] == b"+D",
         started_at=_start(_text(fixed[168:184]), _text(fixed[88:168])),
+        patient=_text(fixed[8:88]),
     )
     stated = _text(fixed[184:192])
     if stated.isdecimal() and int(stated) != header.data_offset:

@@ -25,7 +25,7 @@ _MAX_RECORD_BYTES = 32 << 20
 """A record is decoded whole. The format recommends 61,440 bytes at most."""
 _ONSET = re.compile(rb"([+-][0-9]{1,12}(?:\.[0-9]*)?)[\x14\x15]")
 _ONSET_BYTES = 48
-_ROUNDING_S = 0.002
+ROUNDING_S = 0.002
 """Writers round the records' times, commonly to a millisecond."""
 
 
@@ -40,11 +40,11 @@ class _Run(NamedTuple):
 def open_edf(path: Path) -> Recording:
     with path.open("rb") as file:
         header = read_header(file)
-        groups = _groups(header)
+        groups = signal_groups(header)
         records, warnings = _count_records(header, os.fstat(file.fileno()).st_size)
         runs, overlap_s = _find_runs(file, header, records)
     warnings += tuple(_range_warnings(header))
-    if overlap_s > _ROUNDING_S:
+    if overlap_s > ROUNDING_S:
         warnings += (
             f"the times of some data records overlap by up to {1000 * overlap_s:.0f} ms; their "
             "samples were taken in their order",
@@ -52,12 +52,8 @@ def open_edf(path: Path) -> Recording:
     # A start within the first second is the fraction that the header's clock cannot hold.
     origin_s = runs[0].start_s if runs[0].start_s < 1 else 0.0
     runs = [run._replace(start_s=run.start_s - origin_s) for run in runs]
-    streams = tuple(
-        Stream(name, signals[0].samples / header.record_s, tuple(map(_channel, signals)))
-        for name, signals in groups.items()
-    )
     return Recording(
-        streams,
+        streams_of(header),
         duration_s=runs[-1].start_s + runs[-1].records * header.record_s,
         pieces=partial(_pieces, path, header, groups, runs),
         started_at=header.started_at and header.started_at + timedelta(seconds=max(origin_s, 0)),
@@ -66,11 +62,18 @@ def open_edf(path: Path) -> Recording:
     )
 
 
+def streams_of(header: Header) -> tuple[Stream, ...]:
+    return tuple(
+        Stream(name, signals[0].samples / header.record_s, tuple(map(_channel, signals)))
+        for name, signals in signal_groups(header).items()
+    )
+
+
 def _channel(signal: Signal) -> Channel:
     return Channel(signal.label, signal.unit, None if signal.gain else "other")
 
 
-def _groups(header: Header) -> dict[str, list[Signal]]:
+def signal_groups(header: Header) -> dict[str, list[Signal]]:
     """The signals that hold samples, by rate."""
     signals = [one for one in header.signals if one.samples and not one.is_annotations]
     if not signals:
@@ -94,11 +97,7 @@ def _count_records(header: Header, file_bytes: int) -> tuple[int, tuple[str, ...
             f"the file ends before its first data record of {header.record_bytes} bytes is "
             "complete; it is truncated, or its header is damaged"
         )
-    if header.record_bytes > _MAX_RECORD_BYTES:
-        raise RecordingError(
-            f"a data record has {header.record_bytes} bytes and the limit is "
-            f"{_MAX_RECORD_BYTES}; export the recording with shorter records"
-        )
+    check_record_size(header)
     if held == claimed:
         return held, ()
     if held < claimed:
@@ -106,6 +105,14 @@ def _count_records(header: Header, file_bytes: int) -> tuple[int, tuple[str, ...
     else:
         cause = "the file is still being written, or was not closed"
     return held, (f"{cause}; the {held} whole records that it holds were read",)
+
+
+def check_record_size(header: Header) -> None:
+    if header.record_bytes > _MAX_RECORD_BYTES:
+        raise RecordingError(
+            f"a data record has {header.record_bytes} bytes and the limit is "
+            f"{_MAX_RECORD_BYTES}; export the recording with shorter records"
+        )
 
 
 def _range_warnings(header: Header) -> Iterator[str]:
@@ -126,15 +133,15 @@ def _find_runs(file: BinaryIO, header: Header, records: int) -> tuple[list[_Run]
 
     The times decide, as some writers mark a file with gaps as EDF+C.
     """
-    clock = next((signal for signal in header.signals if signal.is_annotations), None)
+    clock = header.clock
     if clock is None:
         if header.discontinuous:
             raise RecordingError("the file is EDF+D, but lacks the annotations that hold its times")
         return [_Run(0.0, 0, records)], 0.0
-    onset_of = partial(_onset_s, file, header, clock)
+    onset_of = partial(read_onset_s, file, header, clock)
     if not header.discontinuous:
         first_s, last_s = onset_of(0) or 0.0, onset_of(records - 1)
-        if last_s is None or last_s - first_s < records * header.record_s - _ROUNDING_S:
+        if last_s is None or last_s - first_s < records * header.record_s - ROUNDING_S:
             return [_Run(first_s, 0, records)], 0.0
     runs: list[_Run] = []
     before_s, overlap_s = -np.inf, 0.0
@@ -143,7 +150,7 @@ def _find_runs(file: BinaryIO, header: Header, records: int) -> tuple[list[_Run]
         if onset_s is None:
             raise RecordingError(f"data record {record + 1} has no time; the file is damaged")
         due_s = runs[-1].start_s + runs[-1].records * header.record_s if runs else -np.inf
-        if onset_s > due_s + _ROUNDING_S:
+        if onset_s > due_s + ROUNDING_S:
             runs.append(_Run(onset_s, record, 1))
         elif onset_s > before_s + header.record_s / 2:  # A recorder's stamps jitter and drift.
             overlap_s = max(overlap_s, due_s - onset_s)
@@ -157,7 +164,7 @@ def _find_runs(file: BinaryIO, header: Header, records: int) -> tuple[list[_Run]
     return runs, overlap_s
 
 
-def _onset_s(file: BinaryIO, header: Header, clock: Signal, record: int) -> float | None:
+def read_onset_s(file: BinaryIO, header: Header, clock: Signal, record: int) -> float | None:
     offset = header.data_offset + record * header.record_bytes
     file.seek(offset + clock.first_sample * header.sample_bytes)
     match = _ONSET.match(file.read(min(_ONSET_BYTES, clock.samples * header.sample_bytes)))
@@ -172,13 +179,13 @@ def _pieces(
         file.seek(header.data_offset)
         for run in runs:
             for done in range(0, run.records, step):
-                digital = _read_records(file, header, min(step, run.records - done))
+                digital = read_records(file, header, min(step, run.records - done))
                 for name, signals in groups.items():
                     start_s = run.start_s + done * header.record_s
                     yield Piece(name, start_s, calibrate(digital, header, signals))
 
 
-def _read_records(file: BinaryIO, header: Header, count: int) -> Ints:
+def read_records(file: BinaryIO, header: Header, count: int) -> Ints:
     """(records, samples of all signals)."""
     raw = file.read(count * header.record_bytes)
     if len(raw) < count * header.record_bytes:

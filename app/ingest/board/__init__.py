@@ -1,0 +1,1 @@
+"""Streams a board that BrainFlow supports."""

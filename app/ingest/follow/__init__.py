@@ -1,0 +1,1 @@
+"""Streams the EDF files that an EEG system writes into a folder."""
