@@ -44,6 +44,7 @@ class Follower:
         self._folder, self._target, self._state = folder, target, state
         self._tell, self._warn = tell, warn
         self._accepted = accepted
+        self._silence_s = 2 * target.flush_s
         self._reader = Reader(folder, target.flush_s)
         self._sender = BedSender(target, warn)
         self._position = self._confirmed = state.load()
@@ -54,6 +55,7 @@ class Follower:
         self._unsure_until = -math.inf
         """The bed may have had the folder's signal up to here from an earlier follower."""
         self._confirmed_at = self._asked_at = -math.inf
+        self._sent_at = math.inf
         self._held: str | None = None
         self._troubled = False
         if self._position is None and not folder.path.is_dir():
@@ -122,7 +124,7 @@ class Follower:
         if not files:
             if self._skip_until == math.inf:
                 self._skip_until = -math.inf
-            if time.monotonic() - self._reader.read_at > 2 * self._target.flush_s:
+            if time.monotonic() - self._reader.read_at > self._silence_s:
                 self._report("no new signal is written; if pauses are usual, raise --flush-s")
             return False
         if not self._reader.is_finished(position, files[0]):
@@ -138,7 +140,7 @@ class Follower:
             accepted = self._accepted and file.key.startswith(self._accepted)
             if not accepted and not self._stay_has_ended(file, position):
                 return False
-            position, self._skip_until = position.model_copy(update={"stay_s": 0.0}), -math.inf
+            position, self._skip_until = position.as_new_run(), -math.inf
         self._save(position)
         self._tell(f"Following {file.title}")
         if file.is_anonymous:
@@ -153,7 +155,7 @@ class Follower:
         try:
             if (batch := Reader(self._folder, self._target.flush_s).read(position)) is None:
                 return False
-            signal_end = self._sender.connect(batch)
+            signal_end = self._sender.connect(batch) or self._sender.ask_again(batch)
         except (OSError, RecordingError) as error:
             self._report(f"{file.title}, cannot be used: {cause_of(error)}")
             return False
@@ -187,31 +189,37 @@ class Follower:
         try:
             if batch.after.end - batch.record_s / 2 < self._skip_until:
                 self._position = batch.after
-            elif self._sender.fits(batch):
-                self._send(batch)
+            elif not self._sender.fits(batch):
+                self._connect(position, batch, resuming=not self._sender.connected)
+            elif time.monotonic() - self._sent_at > self._silence_s:
+                self._connect(position, batch, resuming=True)
             else:
-                self._connect(batch)
+                self._send(batch)
         except RecordingError as error:
             self._report(f"the file cannot be analysed: {error}")
             self._position = batch.after
         return True
 
-    def _connect(self, batch: Batch) -> None:
-        """The batch is read again afterwards, since the answer may say that it is not wanted."""
+    def _connect(self, position: Position, batch: Batch, *, resuming: bool) -> None:
+        """`resuming` says that the bed was without signal, and its stay may have ended meanwhile.
+
+        The batch is read again afterwards, since the answer may say that it is not wanted.
+        """
         self._confirm()
-        resuming = not self._sender.connected
+        self._sent_at, resuming = math.inf, resuming and position.stay_s >= _KNOWN_S
         signal_end = self._sender.connect(batch)
-        if signal_end is None and resuming and batch.after.stay_s >= _KNOWN_S:
+        if resuming and not (signal_end := signal_end or self._sender.ask_again(batch)):
             self._warn("the stay has ended meanwhile, so the signal written until now is left out")
+            self._sender.abandon()
             self._skip_until = math.inf
-        elif signal_end is not None and signal_end <= self._unsure_until + 1:
+            self._save(position.as_new_run())
+        elif signal_end and signal_end <= self._unsure_until + 1:
             self._skip_until = max(self._skip_until, signal_end)
-        if signal_end is None and self._position:
-            self._save(self._position.model_copy(update={"stay_s": 0.0}))
         self._unsure_until = -math.inf
 
     def _send(self, batch: Batch) -> None:
         self._sender.send(batch)
+        self._sent_at = time.monotonic()
         stay_s = batch.after.stay_s + batch.duration_s
         self._position = batch.after.model_copy(update={"stay_s": stay_s})
         self._skip_until, self._held = -math.inf, None

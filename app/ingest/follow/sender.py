@@ -59,11 +59,19 @@ class BedSender:
         descriptions = self._describe(batch)
         for name in self._senders.keys() - {one.stream for one in descriptions}:
             self._senders.pop(name).close()
-        if (signal_end := self._open(descriptions)) is None:
-            # A service that has just started knows its stays' signal once it has answered a flush.
-            self.flush()
-            signal_end = self._open(descriptions)
-        return signal_end
+        self.abandon()
+        for one in reversed(descriptions):
+            self._senders[one.stream] = Sender(self._target.link, self._target.bed, one)
+        self._descriptions, self._next_indices = descriptions, dict.fromkeys(self._senders, 0)
+        return self._senders[descriptions[-1].stream].ready.signal_end
+
+    def ask_again(self, batch: Batch) -> float | None:
+        """A service that has just started knows a stay's signal only once it has answered a flush.
+
+        The run is no longer new to the service after this, so its samples would admit nobody.
+        """
+        self.flush()
+        return self.connect(batch)
 
     def send(self, batch: Batch) -> None:
         for chosen in self._chosen:
@@ -104,13 +112,6 @@ class BedSender:
         self.notes = []
         while self._senders:
             self._senders.popitem()[1].abandon()
-
-    def _open(self, descriptions: list[StreamDescription]) -> float | None:
-        self.abandon()
-        for one in reversed(descriptions):
-            self._senders[one.stream] = Sender(self._target.link, self._target.bed, one)
-        self._descriptions, self._next_indices = descriptions, dict.fromkeys(self._senders, 0)
-        return self._senders[descriptions[-1].stream].ready.signal_end
 
     def _describe(self, batch: Batch) -> list[StreamDescription]:
         if batch.streams != self._streams:

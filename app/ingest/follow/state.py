@@ -2,11 +2,12 @@
 
 import hashlib
 import secrets
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import BaseModel, ValidationError
 
@@ -55,6 +56,10 @@ class Position(BaseModel, frozen=True):
     @property
     def end(self) -> float:
         return self.run_start + self.run_s
+
+    def as_new_run(self) -> Self:
+        """Its first samples admit a patient if the bed has none."""
+        return self.model_copy(update={"source_id": str(uuid.uuid4()), "stay_s": 0.0})
 
 
 class StateFile:

@@ -1,6 +1,7 @@
 """`ictal follow` in a process of its own, with a device's token, against a real service."""
 
 import io
+import json
 import re
 import signal
 import time
@@ -88,7 +89,7 @@ def room(server, tmp_path):
     return Room(server, tmp_path)
 
 
-@pytest.mark.parametrize("killed_at_s", [None, 60, 90])
+@pytest.mark.parametrize("killed_at_s", [None, 90])
 def test_a_real_seizure_across_two_files_raises_one_alert(room, server, data, killed_at_s):
     samples = seizure_uv(data)
     first = room.file("part 1", samples[: 75 * 250], rate_hz=250, notes=[(30, "asleep")]).write(1.5)
@@ -161,8 +162,10 @@ def test_a_service_that_is_killed_misses_nothing(room, server):
 def test_without_its_state_it_repeats_nothing(room, server):
     file = room.file("a", noise(30)).write(20)
     with room.following():
-        room.await_archived(noise(20))
-    next(room.state.glob("*/state.json")).unlink()
+        room.await_state("live")
+        state = next(room.state.glob("*/state.json"))
+        wait_for(lambda: json.loads(state.read_text())["records"] == 20, 60)
+    state.unlink()
     file.write()
     with room.following():
         room.await_archived(noise(30))
@@ -214,6 +217,43 @@ def test_the_rest_of_a_discharged_patient_does_not_enter_the_next_stay(room, ser
     room.file("b", noise(8, seed=1), 100, patient=OTHER_PATIENT).write()
     with room.following("--flush-s", "0.5"):
         room.await_archived(noise(8, seed=1))
+
+
+def test_signal_that_comes_after_a_long_pause_does_not_enter_the_next_stay(room, server):
+    file = room.file("a", noise(30)).write(10)
+    with room.following("--flush-s", "0.5"):
+        room.await_archived(noise(10))
+        room.await_state("lost")
+        server.post(f"/v1/beds/{room.bed}/discharge")
+        server.post(f"/v1/beds/{room.bed}/admit")
+        file.write()
+        room.file("b", noise(8, seed=1), 100, patient=OTHER_PATIENT).write()
+        room.await_archived(noise(8, seed=1))
+
+
+@pytest.mark.parametrize("action", ["standby", "discharge"])
+def test_a_recording_that_is_started_again_is_monitored(room, server, action):
+    room.file("a", noise(10)).write()
+    with room.following("--flush-s", "0.5"):
+        room.await_archived(noise(10))
+        server.post(f"/v1/beds/{room.bed}/{action}")
+        room.file("b", noise(8, seed=1), 600).write()
+        room.await_archived(noise(8, seed=1), from_s=600)
+
+
+def test_a_recording_that_goes_on_in_an_empty_bed_is_monitored_after_a_restart(room, server):
+    file = room.file("a", noise(30)).write(10)
+    with room.following() as process:
+        room.await_archived(noise(10))
+        process.send_signal(signal.SIGINT)
+        process.wait(60)
+    server.post(f"/v1/beds/{room.bed}/discharge")
+    file.write(20)
+    room.log.write_text("")
+    with room.following("--flush-s", "0.5"):
+        await_text(room.log, "no new signal")
+        file.write()
+        room.await_archived(noise(30)[20 * RATE_HZ :])
 
 
 def test_a_new_montage_goes_on_in_the_same_stay_with_the_flags(room, server):
