@@ -7,10 +7,12 @@ import struct
 import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import uvicorn
 from fastapi import FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 _GRACE_S = 5
@@ -37,12 +39,20 @@ class Server(uvicorn.Server):
             ws_ping_timeout=None,  # A fast sender's answer queues behind its own samples.
             timeout_graceful_shutdown=_GRACE_S,
         )
+        config.load()
+        config.loaded_app = partial(_with_peer, config.loaded_app)
         super().__init__(config)
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Signals are for whoever runs the service."""
         yield
+
+
+async def _with_peer(app: ASGIApp, scope: Scope, receive: Receive, send: Send) -> None:
+    """Keep the connection's true address, before uvicorn replaces it by X-Forwarded-For."""
+    scope["peer"] = scope["client"][0] if scope.get("client") else None
+    await app(scope, receive, send)
 
 
 class _WebSocketProtocol(WebSocketsSansIOProtocol):

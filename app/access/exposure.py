@@ -25,7 +25,8 @@ def check_exposure(
     """`address` is the IP address to be listened on. Raises ExposureError or StoreError."""
     beyond = not is_loopback(address)
     proxied = settings.allowed_hosts or settings.allowed_origins
-    if (beyond or proxied) and not _has_valid_token(data_dir, database_url):
+    needs_token = (beyond or proxied) and not settings.proxy.addresses
+    if needs_token and not _has_valid_token(data_dir, database_url):
         cause = f"{address} is beyond it" if beyond else "allowed hosts or origins lead beyond it"
         raise ExposureError(
             f"without tokens the service listens on loopback only, and {cause}; "

@@ -4,9 +4,13 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime
 
+import sqlalchemy as sa
+
+from app.access.pins import read_pins
 from app.access.roles import LOCAL, User
-from app.access.tokens import TokenRecord, digest_of, list_tokens
+from app.access.tokens import TokenRecord, digest_of, has_expired, list_tokens
 from app.store.database import Database, StoreError
 
 _log = logging.getLogger(__name__)
@@ -25,34 +29,44 @@ class TokenCache:
     """Lives on the event loop. While the database cannot be read, it keeps what it last read."""
 
     def __init__(self, database: Database) -> None:
-        self.locked = False
-        """Whether tokens are asked for. Once true, it stays true."""
+        self.in_use = False
+        """Whether a token was ever made."""
+        self.pins: dict[str, str] = {}
+        """Each PIN's digest, by the name of its user."""
         self._database = database
         self._users: dict[str | None, User] = {}
         self._visits: dict[asyncio.Timeout, User] = {}
         self._wanted = asyncio.Event()
         self._next_reading = asyncio.Event()
-        self._take(database.read_now(list_tokens))
+        self._take(*database.read_now(_read))
 
-    def known(self, key: str | None) -> User | None:
-        """The user with this browser key, or with none."""
-        if not self.locked:
-            return LOCAL
-        return self._users.get(digest_of(key)) if key else None
+    def users(self) -> list[User]:
+        """One for each valid token."""
+        return [user for user in self._users.values() if not has_expired(user.expires_at)]
+
+    def known(self, key: str) -> User | None:
+        """The user with this browser key."""
+        user = self._users.get(digest_of(key))
+        return None if user is None or has_expired(user.expires_at) else user
 
     async def find(self, key: str) -> User | None:
         """Like `known`, but a token that was made a moment ago is found too."""
         if digest_of(key) not in self._users:
-            self._wanted.set()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._next_reading.wait(), REFRESH_S)
+            await self.refresh()
         return self.known(key)
+
+    async def refresh(self) -> None:
+        """Wait for the next reading, but not for a database that hangs."""
+        self._wanted.set()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._next_reading.wait(), REFRESH_S)
 
     @asynccontextmanager
     async def visit(self, user: User) -> AsyncIterator[None]:
         """Cancels the block, and raises RevokedError, once the user is no longer valid."""
+        left_s = (user.expires_at - datetime.now(UTC)).total_seconds() if user.expires_at else None
         try:
-            async with asyncio.timeout(None) as visit:
+            async with asyncio.timeout(left_s) as visit:
                 self._visits[visit] = user
                 try:
                     yield
@@ -72,7 +86,7 @@ class TokenCache:
             self._wanted.clear()
             reading, self._next_reading = self._next_reading, asyncio.Event()
             try:
-                self._take(await self._database.read(list_tokens))
+                self._take(*await self._database.read(_read))
                 failing = False
             except StoreError as error:
                 if not failing:
@@ -81,13 +95,20 @@ class TokenCache:
             reading.set()
             await asyncio.sleep(_REST_S)
 
-    def _take(self, records: list[TokenRecord]) -> None:
-        self.locked |= bool(records)
-        self._users = {
-            one.digest: User(one.name, one.role, one.bed, one.digest)
-            for one in records
-            if one.revoked_at is None
-        }
+    def _take(self, records: list[TokenRecord], pins: dict[str, str]) -> None:
+        self.in_use |= bool(records)
+        self.pins = pins
+        self._users = {one.digest: _user_of(one) for one in records if one.revoked_at is None}
         for visit, user in self._visits.items():
-            if self.locked and user.digest not in self._users and not visit.expired():
+            ended = self.in_use if user is LOCAL else user.digest not in self._users
+            if ended and not visit.expired():
                 visit.reschedule(0)
+
+
+def _read(connection: sa.Connection) -> tuple[list[TokenRecord], dict[str, str]]:
+    return list_tokens(connection), read_pins(connection)
+
+
+def _user_of(token: TokenRecord) -> User:
+    beds = None if token.beds is None else frozenset(token.beds)
+    return User(token.name, token.role, beds, token.digest, token.expires_at, token.lock_after_s)

@@ -6,21 +6,26 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from fastapi import FastAPI, Response, status
+from fastapi import FastAPI, HTTPException, Response, status
 from fastapi.routing import iter_route_contexts
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.routing import Match
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.access.idle_lock import IdleLock
 from app.access.origins import Origins, is_embedded, is_loopback
 from app.access.roles import LOCAL, Role, User
-from app.access.token_cache import RevokedError, TokenCache
+from app.access.token_cache import RevokedError
 from app.api import access_session
-from app.api.access_rules import ANY_ROLE, PUBLIC, RULES
-from app.api.access_session import CHALLENGE, bearer_key, cookie_key
+from app.api.access_beds import check_route
+from app.api.access_identity import Identities, Identity
+from app.api.access_rules import ANY_ROLE, PUBLIC, RULES, WHILE_LOCKED
+from app.api.access_session import CHALLENGE, LOCKED
 from app.api.context import Parts
 from app.api.problems import problem
+from app.errors import NotFoundError
+from app.store.database import StoreError
 from ictal.streams import ErrorMessage
 
 _log = logging.getLogger(__name__)
@@ -42,52 +47,78 @@ _SIGN_IN = "send a valid token as `Authorization: Bearer`, or sign in"
 
 def add_access(app: FastAPI, parts: Parts) -> None:
     """Call it after any other middleware is added, so that the guard comes first."""
-    app.state.origins = Origins(parts.settings, parts.settings.host)
+    settings, idle_lock = parts.settings, IdleLock(parts.database, parts.token_cache)
+    origins = Origins(settings, settings.host)
+    app.state.identities = Identities(parts.token_cache, idle_lock, settings.proxy, origins)
     app.include_router(access_session.router)
-    app.add_middleware(Guard, token_cache=parts.token_cache, origins=app.state.origins)
+    app.add_middleware(Guard, parts=parts, identities=app.state.identities)
     app.openapi = partial(_with_security, app)  # type: ignore[method-assign]
 
 
 class Guard:
-    """Names the user in the connection's `state.user` and `state.actor`, and its `state.route`."""
+    """Sets the connection's `state.identity`, `state.user` and `state.route`."""
 
-    def __init__(self, app: ASGIApp, token_cache: TokenCache, origins: Origins) -> None:
+    def __init__(self, app: ASGIApp, parts: Parts, identities: Identities) -> None:
         self._app = app
-        self._token_cache = token_cache
-        self._origins = origins
+        self._parts = parts
+        self._identities = identities
+        self._origins = identities.origins
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             await self._app(scope, receive, send)
             return
         connection = HTTPConnection(scope)
-        route, bed = _route_of(scope)
+        route, params = _route_of(scope)
         if scope["type"] == "http":
             send = partial(_send_with_headers, send, scope["path"])
         if cause := self._foreign(connection, route):
             await problem(403, cause)(scope, receive, send)
             return
-        key = bearer_key(connection)
-        user = (
-            await self._token_cache.find(key)
-            if key
-            else self._token_cache.known(cookie_key(connection))
-        )
-        if refusal := _refusal(connection, user, route, bed):
+        identity = await self._identities.of(connection)
+        user, state = identity.user, connection.state
+        refusal = _refusal(connection, identity, route) or await self._by_bed(user, route, params)
+        if refusal:
             _log.debug("refused %s to %s", route, user.name if user else "a stranger")
             await refusal(scope, receive, send)
             return
-        connection.state.user, connection.state.route = user, route
-        if user:
-            connection.state.actor = user.name
+        state.identity, state.user, state.route = identity, user, route
         if user and scope["type"] == "websocket":
-            try:
-                async with self._token_cache.visit(user):
-                    await self._app(scope, receive, send)
-            except RevokedError:
-                await _dismiss(send)
+            await self._serve_socket(user, scope, receive, send)
         else:
             await self._app(scope, receive, send)
+
+    async def _serve_socket(self, user: User, scope: Scope, receive: Receive, send: Send) -> None:
+        if user.by_proxy:
+            try:
+                async with asyncio.timeout(self._identities.proxy.recheck_s) as limit:
+                    await self._app(scope, receive, send)
+            except TimeoutError:
+                if not limit.expired():
+                    raise
+                await _say(send, _close(status.WS_1012_SERVICE_RESTART, "connect again"))
+            return
+        try:
+            async with self._parts.token_cache.visit(user):
+                await self._app(scope, receive, send)
+        except RevokedError:
+            error = ErrorMessage(code="unauthorized", message=f"access has ended; {_SIGN_IN}")
+            await _say(send, {"type": "websocket.send", "text": error.model_dump_json()})
+            await _say(send, _close(status.WS_1008_POLICY_VIOLATION, error.message))
+
+    async def _by_bed(
+        self, user: User | None, route: str | None, params: dict[str, str]
+    ) -> Response | None:
+        try:
+            if user and route and route not in PUBLIC:
+                await check_route(self._parts, user, route, params)
+        except HTTPException as error:
+            return problem(error.status_code, error.detail)
+        except NotFoundError as error:
+            return problem(404, str(error))
+        except StoreError as error:
+            return problem(503, f"the database cannot be used ({error})", {"Retry-After": "2"})
+        return None
 
     def _foreign(self, connection: HTTPConnection, route: str | None) -> str | None:
         headers, tls = connection.headers, connection.scope["scheme"] in ("https", "wss")
@@ -96,35 +127,37 @@ class Guard:
         return self._origins.foreign_host(headers) or self._origins.foreign_origin(headers, tls=tls)
 
 
-def _route_of(scope: Scope) -> tuple[str | None, str | None]:
-    """The name of the route that will answer, as the rules write it, and the bed in its path."""
+def _route_of(scope: Scope) -> tuple[str | None, dict[str, str]]:
+    """The name of the route that will answer, as the rules write it, and its path's values."""
     method = scope.get("method", "WS").replace("HEAD", "GET")
     for route in iter_route_contexts(scope["app"].routes):
         match, found = route.matches(scope)
         if match is Match.FULL:
-            return f"{method} {route.path}", found.get("path_params", {}).get("bed")
-    return None, None
+            return f"{method} {route.path}", found.get("path_params", {})
+    return None, {}
 
 
-def _refusal(
-    connection: HTTPConnection, user: User | None, route: str | None, bed: str | None
-) -> Response | None:
+def _refusal(connection: HTTPConnection, identity: Identity, route: str | None) -> Response | None:
+    user = identity.user
     if user is LOCAL:
         if connection.client and is_loopback(connection.client.host):
             return None
         return problem(403, "without tokens only this machine is served; run `ictal token create`")
     if route in PUBLIC:
         return None
+    if identity.refusal:
+        return problem(403, identity.refusal)
     if user is None:
-        return problem(401, f"the token is missing, unknown or revoked; {_SIGN_IN}", CHALLENGE)
+        cause = f"the token is missing, unknown, expired or revoked; {_SIGN_IN}"
+        return problem(401, cause, CHALLENGE)
     allowed = RULES.get(route) if route else ANY_ROLE  # With no route, the answer is 404 or 405.
     if allowed is None:
         return problem(403, f"{route} has no access rule, so it is refused to everyone")
     if user.role not in allowed:
         roles = " or ".join(role for role in Role if role in allowed)
-        return problem(403, f"this needs the role {roles}, and the token's is {user.role}")
-    if user.bed is not None and bed not in (None, user.bed):
-        return problem(403, f"this token is tied to bed {user.bed!r}, and may feed no other")
+        return problem(403, f"this needs the role {roles}, and yours is {user.role}")
+    if identity.locked and route not in WHILE_LOCKED:
+        return problem(423, LOCKED)
     return None
 
 
@@ -153,13 +186,11 @@ async def _send_with_headers(send: Send, path: str, message: Message) -> None:
     await send(message)
 
 
-async def _dismiss(send: Send) -> None:
-    error = ErrorMessage(code="unauthorized", message=f"access has ended; {_SIGN_IN}")
-    close = {"code": status.WS_1008_POLICY_VIOLATION, "reason": error.message}
-    for message in (
-        {"type": "websocket.send", "text": error.model_dump_json()},
-        {"type": "websocket.close", **close},
-    ):
-        with suppress(OSError, RuntimeError):  # It is stalled, closed, or not yet open.
-            async with asyncio.timeout(_GOODBYE_S):
-                await send(message)
+def _close(code: int, reason: str) -> Message:
+    return {"type": "websocket.close", "code": code, "reason": reason}
+
+
+async def _say(send: Send, message: Message) -> None:
+    with suppress(OSError, RuntimeError):  # It is stalled, closed, or not yet open.
+        async with asyncio.timeout(_GOODBYE_S):
+            await send(message)

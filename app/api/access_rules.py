@@ -23,6 +23,9 @@ PUBLIC = frozenset(
 
 RULES: dict[str, frozenset[Role]] = {
     "GET /openapi.json": ANY_ROLE,
+    "POST /v1/session/activity": VIEWERS,
+    "POST /v1/session/unlock": VIEWERS,
+    "PUT /v1/session/pin": VIEWERS,
     "WS /v1/beds/{bed}/ingest": DEVICES,
     "WS /v1/events": VIEWERS,
     "WS /v1/live": VIEWERS,
@@ -91,3 +94,42 @@ RULES: dict[str, frozenset[Role]] = {
     "GET /v1/audit": ADMINS,
     "POST /v1/webhooks/{name}/test": ADMINS,
 }
+
+SAFE_FOR_SOME_BEDS = frozenset(
+    {
+        # These tell nothing of any bed.
+        "GET /openapi.json",
+        "POST /v1/session/activity",
+        "POST /v1/session/unlock",
+        "PUT /v1/session/pin",
+        "GET /v1/alert-kinds",
+        "GET /v1/webhooks",
+        "POST /v1/score",
+        # These leave out what is not of the caller's beds.
+        "WS /v1/events",
+        "WS /v1/live",
+        "GET /metrics",
+        "GET /v1/beds",
+        "GET /v1/admissions",
+        "GET /v1/alerts",
+        "GET /v1/alerts.csv",
+        "GET /v1/lsl/attachments",
+        "GET /v1/audit",
+    }
+)
+"""A token that is limited to some beds gets these, and the routes of its beds, stays and alerts."""
+
+NEEDS_ALL_BEDS = frozenset({"POST /v1/beds/{bed}/lsl"})
+"""These reach beyond the bed in their path: a stream on the network may be any patient's."""
+
+WHILE_LOCKED = frozenset(
+    {
+        "WS /v1/events",
+        "WS /v1/live",
+        "WS /v1/beds/{bed}/live",
+        "GET /v1/alert-kinds",
+        "POST /v1/session/unlock",
+        "PUT /v1/session/pin",
+    }
+)
+"""What a locked sign-in needs to go on showing alarms, and to be unlocked."""

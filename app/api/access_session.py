@@ -1,23 +1,32 @@
-"""Signing a browser in and out."""
+"""Signing a browser in and out, and unlocking it after idle time."""
 
-from fastapi import APIRouter, HTTPException, Request, Response
-from pydantic import BaseModel, SecretStr
-from starlette.requests import HTTPConnection
+from datetime import datetime
+from typing import Annotated
 
-from app.access.origins import Origins
-from app.access.roles import Role, User
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from pydantic import BaseModel, Field, SecretStr
+
+from app.access.roles import LOCAL, Role, User
 from app.access.tokens import browser_key
-from app.api.context import Body, Service
+from app.api.access_identity import Identities, Identity
+from app.api.context import Body, Caller, Service
 
 router = APIRouter(prefix="/v1", tags=["session"])
 
 CHALLENGE = {"WWW-Authenticate": 'Bearer realm="Ictal"'}
-_COOKIE_S = 400 * 86_400
-"""The longest that browsers keep a cookie. Each `GET /v1/session` starts it anew."""
+LOCKED = "this sign-in is locked, since it was idle; unlock it with your PIN or your token"
 
 
 class SignIn(Body):
     token: SecretStr
+
+
+class Unlock(Body):
+    pin: SecretStr
+
+
+class NewPin(Body):
+    pin: SecretStr = Field(min_length=4, max_length=32)
 
 
 class Session(BaseModel, use_attribute_docstrings=True):
@@ -25,71 +34,134 @@ class Session(BaseModel, use_attribute_docstrings=True):
     """The service asks for a token, and this request had no valid one."""
     uses_tokens: bool
     """If not, everyone on the service's machine is the administrator `local`."""
-    name: str | None
-    role: Role | None
-    bed: str | None
-    """The only bed that a device may feed."""
+    name: str | None = None
+    role: Role | None = None
+    bed: str | None = None
+    """The token's bed, if it is limited to exactly one."""
+    beds: list[str] | None = None
+    """The beds that the token is limited to. Null stands for all."""
+    expires_at: datetime | None = None
+    by_proxy: bool = False
+    """The user was named by the sign-in proxy."""
+    sign_out_url: str | None = None
+    """Where such a user signs out."""
+    refusal: str | None = None
+    """Why the user whom the proxy named is not let in."""
+    locked: bool = False
+    locks_in_s: float | None = None
+    """Without further activity. Null if this sign-in never locks."""
+    has_pin: bool = False
+
+
+async def _identities(request: Request) -> Identities:
+    identities: Identities = request.app.state.identities
+    return identities
+
+
+Known = Annotated[Identities, Depends(_identities)]
 
 
 @router.get("/session")
-async def get_session(request: Request, response: Response, service: Service) -> Session:
+async def get_session(request: Request, response: Response, known: Known) -> Session:
     """Who is asking. Ask it when a socket closes, since a browser is not told why."""
-    user: User | None = request.state.user
-    if user and user.digest and (key := cookie_key(request)) and not bearer_key(request):
-        _set_cookie(request, response, key, _COOKIE_S)
-    return _session(user, service.token_cache.locked)
+    identity: Identity = request.state.identity
+    if identity.cookie_key:
+        known.remember(request, response, identity.cookie_key)
+    return _session(known, identity)
 
 
 @router.post("/session")
-async def sign_in(request: Request, response: Response, service: Service, body: SignIn) -> Session:
-    """Exchange a token for a cookie, which holds until sign-out or until the token is revoked."""
+async def sign_in(
+    request: Request, response: Response, service: Service, known: Known, body: SignIn
+) -> Session:
+    """Exchange a token for a cookie, which holds until sign-out or until the token ends."""
     key = browser_key(body.token.get_secret_value().strip())
     user = await service.token_cache.find(key)
+    if not known.required:
+        return _session(known, Identity(LOCAL))
     if user is None:
-        raise HTTPException(401, "this token is unknown or revoked; ask for a new one", CHALLENGE)
+        cause = "this token is unknown or revoked, or has expired; ask for a new one"
+        raise HTTPException(401, cause, CHALLENGE)
     if user.role is Role.DEVICE:
         raise HTTPException(403, "this token is a device's; sign in with a person's or a screen's")
-    if user.digest:
-        _set_cookie(request, response, key, _COOKIE_S)
-        service.ward.audit(user.name, "sign_in", None)
-    return _session(user, service.token_cache.locked)
+    if (present := request.state.user) and present.by_proxy:
+        raise HTTPException(409, f"the proxy has signed {present.name} in; sign out there first")
+    known.remember(request, response, key)
+    service.ward.audit(user.name, "sign_in", None)
+    return _active(request, response, known, user)
 
 
 @router.delete("/session", status_code=204)
-async def sign_out(request: Request, response: Response, service: Service) -> None:
-    """Remove this browser's cookie."""
-    _set_cookie(request, response, "", 0)
-    if (user := request.state.user) and user.digest:
+async def sign_out(request: Request, response: Response, service: Service, known: Known) -> None:
+    """Remove this browser's cookies."""
+    known.forget(request, response)
+    if (user := request.state.user) and user is not LOCAL:
         service.ward.audit(user.name, "sign_out", None)
 
 
-def bearer_key(connection: HTTPConnection) -> str | None:
-    """Other schemes are left to the proxy that asked for them."""
-    scheme, _, token = connection.headers.get("authorization", "").partition(" ")
-    return browser_key(token.strip()) if scheme.lower() == "bearer" else None
+@router.post("/session/activity")
+async def note_activity(
+    request: Request, response: Response, known: Known, user: Caller
+) -> Session:
+    """Say that someone is at the screen, which starts its idle time anew."""
+    return _active(request, response, known, user)
 
 
-def cookie_key(connection: HTTPConnection) -> str | None:
-    return connection.cookies.get(_cookie_name(connection))
+@router.put("/session/pin")
+async def set_pin(
+    request: Request, response: Response, known: Known, user: Caller, body: NewPin
+) -> Session:
+    """Choose the PIN that unlocks. A proxy's user is locked until they have chosen their first."""
+    if user.lock_after_s is None:
+        raise HTTPException(409, "this sign-in never locks, so it needs no PIN")
+    await known.token_cache.refresh()  # Another node may just have stored the first.
+    is_first = user.by_proxy and not known.idle_lock.has_pin(user)
+    if request.state.identity.locked and not is_first:
+        raise HTTPException(423, LOCKED)
+    await known.idle_lock.set_pin(user, body.pin.get_secret_value())
+    return _active(request, response, known, user)
 
 
-def _cookie_name(connection: HTTPConnection) -> str:
-    """Cookies know no ports, and a sign-in to one service must not undo that to its neighbour."""
-    port = connection.headers.get("host", "").rpartition(":")[2]
-    return f"ictal-{port}" if port.isdecimal() else "ictal"
+@router.post("/session/unlock")
+async def unlock(
+    request: Request, response: Response, service: Service, known: Known, user: Caller, body: Unlock
+) -> Session:
+    """After five wrong PINs in a row, there is one try a minute."""
+    lock = known.idle_lock
+    if request.state.identity.locked:
+        if not lock.has_pin(user):
+            raise HTTPException(409, "you have chosen no PIN yet")
+        if wait_s := lock.wait_s(user):
+            cause = f"too many PINs were wrong; try again in {wait_s} s"
+            raise HTTPException(429, cause, {"Retry-After": str(wait_s)})
+        is_right = lock.try_pin(user, body.pin.get_secret_value())
+        service.ward.audit(user.name, "unlock" if is_right else "wrong_pin", None)
+        if not is_right:
+            raise HTTPException(403, "this PIN is wrong")
+    return _active(request, response, known, user)
 
 
-def _set_cookie(request: Request, response: Response, key: str, max_age_s: int) -> None:
-    origins: Origins = request.app.state.origins
-    secure = request.scope["scheme"] == "https" or origins.is_https(request.headers)
-    response.set_cookie(
-        _cookie_name(request), key, max_age_s, secure=secure, httponly=True, samesite="strict"
-    )
+def _active(request: Request, response: Response, known: Identities, user: User) -> Session:
+    known.note_activity(request, response, user)
+    return _session(known, Identity(user, locks_in_s=user.lock_after_s))
 
 
-def _session(user: User | None, locked: bool) -> Session:
+def _session(known: Identities, identity: Identity) -> Session:
+    user = identity.user
     if user is None:
-        return Session(sign_in_needed=True, uses_tokens=locked, name=None, role=None, bed=None)
+        return Session(sign_in_needed=True, uses_tokens=known.required, refusal=identity.refusal)
+    beds = None if user.beds is None else sorted(user.beds)
     return Session(
-        sign_in_needed=False, uses_tokens=locked, name=user.name, role=user.role, bed=user.bed
+        sign_in_needed=False,
+        uses_tokens=known.required,
+        name=user.name,
+        role=user.role,
+        bed=beds[0] if beds and len(beds) == 1 else None,
+        beds=beds,
+        expires_at=user.expires_at,
+        by_proxy=user.by_proxy,
+        sign_out_url=known.proxy.sign_out_url if user.by_proxy else None,
+        locked=identity.locked,
+        locks_in_s=identity.locks_in_s,
+        has_pin=known.idle_lock.has_pin(user),
     )

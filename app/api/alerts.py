@@ -13,7 +13,8 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from app.alerts.kinds import KINDS
 from app.alerts.similar import Similar, find_similar
-from app.api.context import Actor, Body, Name, Note, Service
+from app.api.access_beds import sees_stay
+from app.api.context import Actor, Body, Caller, Name, Note, Service
 from app.api.downloads import attachment
 from app.store.alerts import AlertQuery, StoredAlert, order
 from app.store.audit import AuditEntry, find_entries
@@ -66,6 +67,8 @@ class AuditPage(BaseModel):
 
 
 async def _filters(
+    service: Service,
+    user: Caller,
     bed: Name | None = None,
     admission_id: Name | None = None,
     kind: Name | None = None,
@@ -74,7 +77,10 @@ async def _filters(
     since: Annotated[Moment | None, Query(description="Raised at or after this time")] = None,
     until: Annotated[Moment | None, Query(description="Raised before this time")] = None,
 ) -> AlertQuery:
-    return AlertQuery(bed, admission_id, kind, open, verdict, (until, "") if until else None, since)
+    before, beds = (until, "") if until else None, user.beds
+    if beds is not None and not open and await sees_stay(service, user, admission_id):
+        beds = None  # The stay's alerts from a bed that it was in before belong to its record.
+    return AlertQuery(bed, admission_id, kind, open, verdict, before, since, beds)
 
 
 Filters = Annotated[AlertQuery, Depends(_filters)]
@@ -185,14 +191,20 @@ async def get_clip(service: Service, id: str) -> Response:
 
 
 @router.get("/alerts/{id}/similar")
-async def get_similar(service: Service, id: str) -> Similar:
+async def get_similar(service: Service, user: Caller, id: str) -> Similar:
     """The most similar of the seizures that were raised earlier and are confirmed."""
-    return await service.database.read(partial(find_similar, alert=await service.actions.get(id)))
+    found = await service.database.read(partial(find_similar, alert=await service.actions.get(id)))
+    if user.beds is None:
+        return found
+    own = tuple(one for one in found.similar if one.same_patient)
+    message = "This sign-in is limited to some beds, so other patients' seizures are left out."
+    return Similar(library_size=len(own), message=message, similar=own)
 
 
 @router.get("/audit")
 async def list_audit(
     service: Service,
+    user: Caller,
     bed: Name | None = None,
     alert_id: Name | None = None,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,9}$")] = None,
@@ -200,7 +212,9 @@ async def list_audit(
 ) -> AuditPage:
     """Who did what and when, newest first."""
     before = None if cursor is None else int(cursor)
-    read = partial(find_entries, bed=bed, alert_id=alert_id, before=before, limit=limit + 1)
+    read = partial(
+        find_entries, bed=bed, alert_id=alert_id, before=before, limit=limit + 1, beds=user.beds
+    )
     found = await service.database.read(read)
     return AuditPage(
         entries=[entry for _, entry in found[:limit]],

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from app.api.context import Actor, Body, Name, Parts, Service
+from app.api.access_beds import no_admission
+from app.api.context import Actor, Body, Caller, Name, Parts, Service
 from app.beds.views import view_of
-from app.errors import NotFoundError, WardError
+from app.errors import WardError
 from app.store.beds import find_admission, find_admissions
 from ictal.messages import Admission, Bed, BedList, BedSettings
 
@@ -57,8 +58,8 @@ _USUAL_PAUSE_S = 120.0
 
 
 @router.get("/beds")
-async def list_beds(service: Service) -> BedList:
-    return BedList(beds=tuple(await service.overview.beds()))
+async def list_beds(service: Service, user: Caller) -> BedList:
+    return BedList(beds=tuple(one for one in await service.overview.beds() if user.sees(one.bed)))
 
 
 @router.get("/beds/{bed}")
@@ -143,18 +144,21 @@ async def forget_stream(service: Service, actor: Actor, bed: str, stream: str) -
 
 @router.get("/admissions")
 async def list_admissions(
-    service: Service, bed: Name | None = None, limit: Annotated[int, Query(ge=1, le=1000)] = 100
+    service: Service,
+    user: Caller,
+    bed: Name | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> AdmissionList:
     """Newest first."""
-    found = await service.database.read(partial(find_admissions, bed=bed, limit=limit))
-    return AdmissionList(admissions=found)
+    read = partial(find_admissions, bed=bed, limit=limit, beds=user.beds)
+    return AdmissionList(admissions=await service.database.read(read))
 
 
 @router.get("/admissions/{id}")
 async def get_admission(service: Service, id: Name) -> Admission:
     admission = await service.database.read(partial(find_admission, admission_id=id))
     if admission is None:
-        raise NotFoundError(f"there is no admission {id!r:.80}; list them at /v1/admissions")
+        raise no_admission(id)
     return admission
 
 

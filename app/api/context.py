@@ -8,6 +8,7 @@ from fastapi import Depends
 from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
+from app.access.roles import User
 from app.access.token_cache import TokenCache
 from app.access.visits import Visits
 from app.beds.actions import AlertActions
@@ -21,8 +22,6 @@ from app.store.database import Database
 from app.store.log import EventLog
 from app.store.write_queue import WriteQueue
 from app.trends.writer import TrendWriter
-
-LOCAL_ACTOR = "local"
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,12 +47,18 @@ async def _parts(connection: HTTPConnection) -> Parts:
     return parts
 
 
+async def _caller(connection: HTTPConnection) -> User:
+    """The guard has set it, or in a cluster the node that passed the request on."""
+    user: User = connection.state.user
+    return user
+
+
 async def _actor(connection: HTTPConnection) -> str:
-    """Whoever authenticates a request names its user in `state.actor`."""
-    return getattr(connection.state, "actor", LOCAL_ACTOR)
+    return (await _caller(connection)).name
 
 
 Service = Annotated[Parts, Depends(_parts)]
+Caller = Annotated[User, Depends(_caller)]
 Actor = Annotated[str, Depends(_actor)]
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=256, pattern=r"^[^\x00-\x1f]*$")]

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
+from app.access.certificate import expiry_of
 from app.api import alerts, beds, fhir, lsl, operations, record, score, sockets, webhooks
 from app.api.access import add_access
 from app.api.context import Parts
@@ -30,6 +31,8 @@ def create_app(parts: Parts, relay: Callable[[ASGIApp], ASGIApp] | None = None) 
     )
     app.state.parts = parts
     app.state.sockets = Counter()
+    certificate = parts.settings.tls_cert  # Read now, since a renewed file is not yet served.
+    app.state.certificate_expires_at = expiry_of(certificate) if certificate else None
     add_problem_handlers(app)
     if relay:
         app.add_middleware(relay)

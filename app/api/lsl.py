@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from app.api.beds import done
-from app.api.context import Actor, Body, Name, Parts, Service
+from app.api.context import Actor, Body, Caller, Name, Parts, Service
 from app.beds.ward import check_bed_name
 from app.errors import ConflictError, NotFoundError
 from app.ingest.lsl import Attachment, DiscoveredStream
@@ -37,9 +37,9 @@ async def discover(service: Service) -> DiscoveredStreams:
 
 
 @router.get("/lsl/attachments")
-async def list_attachments(service: Service) -> Attachments:
+async def list_attachments(service: Service, user: Caller) -> Attachments:
     """Each attached stream, and why it is not connected if it isn't."""
-    return Attachments(attachments=service.lsl.attachments)
+    return Attachments(attachments=[one for one in service.lsl.attachments if user.sees(one.bed)])
 
 
 @router.post("/beds/{bed}/lsl")

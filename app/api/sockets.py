@@ -10,10 +10,11 @@ from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect, status
 from pydantic import BaseModel
 
 from app.analysis.bed_analysis import BACKLOG_S
-from app.api.context import Name, Parts, Service
+from app.api.context import Caller, Name, Parts, Service
 from app.beds.audience import TILE_BACKLOG_S
 from app.errors import NotFoundError
 from app.ingest.websocket import serve_stream
+from app.live.own_beds import own_events, own_frames
 from app.store.broadcast import TooSlowError
 from ictal.streams import ErrorMessage
 
@@ -40,11 +41,15 @@ async def ingest(websocket: WebSocket, service: Service, bed: str) -> None:
 async def events(
     websocket: WebSocket,
     service: Service,
+    user: Caller,
     after: int | None = None,
     bed: Name | None = None,
     log_id: Name | None = None,
 ) -> None:
-    await _serve(websocket, service, service.log.follow(after=after, log_id=log_id, bed=bed))
+    told = service.log.follow(after=after, log_id=log_id, bed=bed)
+    if user.beds is not None:
+        told = own_events(service.log, told, user, bed)
+    await _serve(websocket, service, told)
 
 
 @router.websocket("/beds/{bed}/live")
@@ -67,10 +72,13 @@ async def live_bed(
 
 @router.websocket("/live")
 async def live_ward(
-    websocket: WebSocket, service: Service, backlog_s: Annotated[int, Query(ge=0)] = TILE_BACKLOG_S
+    websocket: WebSocket,
+    service: Service,
+    user: Caller,
+    backlog_s: Annotated[int, Query(ge=0)] = TILE_BACKLOG_S,
 ) -> None:
     frames = service.overview.follow_ward(backlog_s=min(backlog_s, TILE_BACKLOG_S))
-    await _serve(websocket, service, frames)
+    await _serve(websocket, service, frames if user.beds is None else own_frames(frames, user))
 
 
 @contextmanager

@@ -50,10 +50,13 @@ class AlertQuery:
     before: tuple[datetime, str] | None = None
     """The `order` of the last alert on the page before."""
     since: datetime | None = None
+    beds: frozenset[str] | None = None
+    """Only the alerts of these, and the service's own."""
 
     def matches(self, alert: Alert) -> bool:
         return (
             self.bed in (None, alert.bed)
+            and (self.beds is None or alert.bed is None or alert.bed in self.beds)
             and self.admission_id in (None, alert.admission_id)
             and self.kind in (None, alert.kind)
             and self.open in (None, alert.state != "closed")
@@ -151,6 +154,8 @@ def _filtered(select: sa.Select[Any], query: AlertQuery) -> sa.Select[Any]:
     for name in ("bed", "admission_id", "kind", "open"):
         if (value := getattr(query, name)) is not None:
             select = select.where(columns[name] == value)
+    if query.beds is not None:
+        select = select.where(columns.bed.in_(query.beds) | columns.bed.is_(None))
     if query.verdict is not None:
         verdict = None if query.verdict == "unreviewed" else query.verdict
         select = select.where(columns.verdict == verdict)

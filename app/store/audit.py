@@ -29,12 +29,15 @@ def find_entries(
     alert_id: str | None,
     before: int | None,
     limit: int,
+    beds: frozenset[str] | None = None,
 ) -> list[tuple[int, AuditEntry]]:
     """Newest first, each with its number."""
     columns = tables.audit.c
     select = tables.audit.select().order_by(columns.id.desc()).limit(limit)
     if bed is not None:
         select = select.where(columns.bed == bed)
+    if beds is not None:
+        select = select.where(columns.bed.in_(beds))
     if alert_id is not None:
         select = select.where(columns.alert_id == alert_id)
     if before is not None:

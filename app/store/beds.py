@@ -131,10 +131,14 @@ def find_admission(connection: sa.Connection, admission_id: str) -> Admission | 
     return None if row is None else Admission.model_validate(dict(row))
 
 
-def find_admissions(connection: sa.Connection, bed: str | None, limit: int) -> list[Admission]:
+def find_admissions(
+    connection: sa.Connection, bed: str | None, limit: int, beds: frozenset[str] | None = None
+) -> list[Admission]:
     """Newest first."""
     select = tables.admissions.select().order_by(tables.admissions.c.admitted_at.desc())
     if bed is not None:
         select = select.where(tables.admissions.c.bed == bed)
+    if beds is not None:
+        select = select.where(tables.admissions.c.bed.in_(beds))
     rows = connection.execute(select.limit(limit)).mappings()
     return [Admission.model_validate(dict(row)) for row in rows]

@@ -17,6 +17,7 @@ from app.store.postgres import lock_schema
 from app.store.unsaved_alerts import UnsavedAlertsFile
 
 _BATCH = 2000
+_NEVER_EMPTY = (tables.log, tables.signing_key)
 
 
 def move(data_dir: Path, url: SecretStr, copy_signal: Callable[[], None]) -> dict[str, int]:
@@ -41,14 +42,15 @@ def move(data_dir: Path, url: SecretStr, copy_signal: Callable[[], None]) -> dic
 
 def _check_empty(new: sa.Connection) -> None:
     for table in tables.metadata.sorted_tables:
-        if table is not tables.log and new.execute(table.select().limit(1)).first():
+        if table not in _NEVER_EMPTY and new.execute(table.select().limit(1)).first():
             raise StoreError(f"the database is in use (it has {table.name}); give an empty one")
 
 
 def _copy(data_dir: Path, old: sa.Connection, new: sa.Connection) -> dict[str, int]:
     lock_schema(new)
     _check_empty(new)
-    new.execute(tables.log.delete())  # The log keeps its id and numbers, so clients resume.
+    for table in _NEVER_EMPTY:  # The folder's rows take their place, so clients resume.
+        new.execute(table.delete())
     for table in tables.metadata.sorted_tables:
         for rows in old.execute(table.select()).mappings().partitions(_BATCH):
             new.execute(table.insert(), [dict(row) for row in rows])

@@ -102,8 +102,22 @@ tokens = sa.Table(
     sa.Column("bed", sa.Text),
     sa.Column("created_at", Time, nullable=False),
     sa.Column("revoked_at", Time),
+    sa.Column("beds", sa.JSON),
+    sa.Column("expires_at", Time),
+    sa.Column("lock_after_s", sa.Double),
     sa.Index("ix_tokens_name", "name", unique=True, sqlite_where=_VALID, postgresql_where=_VALID),
 )
+"""`bed` is set if the token has exactly one. Rows of earlier releases have no `beds`."""
+
+pins = sa.Table(
+    "pins",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False),
+)
+
+signing_key = sa.Table("signing_key", metadata, sa.Column("secret", sa.Text, primary_key=True))
+"""One row. It signs the time of a browser's last activity, and keys the digests of PINs."""
 
 webhooks = sa.Table(
     "webhooks",

@@ -4,8 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 from fastapi import APIRouter
 
+from app.api.access_beds import check_alert
 from app.api.alerts import Finding
-from app.api.context import Actor, Body, Name, Service
+from app.api.context import Actor, Body, Caller, Name, Service
 from app.api.record.stays import OwnStay, SignalTime
 from app.errors import WardError
 from app.record.report import SeizureTotals, totals_of
@@ -77,6 +78,7 @@ async def undo_correction(service: Service, actor: Actor, id: str) -> Alert:
 
 
 @router.post("/alerts/{id}/merge")
-async def merge(service: Service, actor: Actor, id: str, body: Merge) -> Alert:
+async def merge(service: Service, user: Caller, id: str, body: Merge) -> Alert:
     """Make one seizure of two, with the time between them. Gives the one that remains."""
-    return await service.actions.merge(id, body.other, actor)
+    await check_alert(service, user, body.other)
+    return await service.actions.merge(id, body.other, user.name)

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.context import LOCAL_ACTOR
+from app.access.roles import LOCAL, Role, User
 from app.api.problems import problem
 from app.beds.ward import check_bed_name
 from app.cluster.forwarding.viewers import SILENT_S, unheard
@@ -41,7 +41,10 @@ class ForwardedRequest(BaseModel):
     path: str
     query: str = ""
     content_type: str = "application/json"
-    actor: str = LOCAL_ACTOR
+    actor: str = LOCAL.name
+    role: Role = LOCAL.role
+    own_beds: frozenset[str] | None = None
+    """Those that the actor is limited to."""
     bed: str | None = None
     """The node must hold this bed from start to end."""
 
@@ -86,13 +89,15 @@ class RequestForwarder:
         if not route or not _may_be_anothers(route):
             await self._routes(scope, receive, send)
             return
-        request = Request(scope, receive)
+        request, user = Request(scope, receive), scope["state"]["user"]
         forwarded = ForwardedRequest(
             method=request.method,
             path=scope["path"],
             query=scope["query_string"].decode("latin-1"),
             content_type=request.headers.get("content-type", ""),
-            actor=scope["state"].get("actor", LOCAL_ACTOR),
+            actor=user.name,
+            role=user.role,
+            own_beds=user.beds,
         )
         try:
             response = await self.forward(route, forwarded, await request.body())
@@ -211,7 +216,7 @@ class RequestForwarder:
             "path": forwarded.path,
             "query_string": forwarded.query.encode("latin-1"),
             "headers": [(b"content-type", content_type)] if content_type else [],
-            "state": {"actor": forwarded.actor},
+            "state": {"user": User(forwarded.actor, forwarded.role, forwarded.own_beds)},
         }
         incoming, sent = asyncio.Queue[Message](), list[Message]()
         incoming.put_nowait({"type": "http.request", "body": body})
@@ -236,7 +241,7 @@ def _may_be_anothers(route: str) -> bool:
         return True
     if path.startswith("/v1/score/jobs"):
         return method != "POST"
-    return path.startswith("/v1/beds/{bed}") or path in ("/v1/webhooks", "/v1/lsl/attachments")
+    return path.startswith(("/v1/beds/{bed}", "/v1/webhooks")) or path == "/v1/lsl/attachments"
 
 
 def _response(answers: list[bytes]) -> Response:

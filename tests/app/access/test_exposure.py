@@ -2,36 +2,33 @@
 
 import asyncio
 import json
-import os
 import ssl
 import subprocess
 import sys
 from contextlib import closing
+from datetime import datetime, timedelta
 from unittest.mock import MagicMock
 
 import httpx
 import pytest
-import typer
-from typer.testing import CliRunner
 from websockets.exceptions import InvalidStatus
 
 from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.settings import AccessSettings
 from app.access.token_cache import TokenCache
 from app.api.factory import create_app
-from app.cli.commands.token import register
 from app.service import ServiceError, running
 from app.settings import Settings, SettingsError, load_settings
 from app.store.database import Database
-from tests.support.access import bearer, make_certificate, make_token, open_socket, revoke
+from tests.support.access import (
+    bearer,
+    make_certificate,
+    make_token,
+    open_socket,
+    revoke,
+    token_command,
+)
 from tests.support.server import Server, wait_for
-
-
-def token_command(data_dir, *args):
-    cli = typer.Typer()
-    register(cli)
-    unset = {name: None for name in os.environ if name.startswith("ICTAL_")}
-    return CliRunner().invoke(cli, ["token", *args, "--data-dir", str(data_dir)], env=unset)
 
 
 @pytest.fixture
@@ -146,7 +143,11 @@ def test_allowed_names_are_exact(bad):
         (["create", "taken", "--role", "admin"], "has a token"),
         (["create", "local", "--role", "admin"], "audit trail"),
         (["create", "a\x1b[2J", "--role", "admin"], "printable"),
-        (["create", "new", "--role", "viewer", "--bed", "a"], "only a device"),
+        (["create", "new", "--role", "viewer", "--expires", "soon"], "such as 12h"),
+        (["create", "new", "--role", "viewer", "--expires", "2001-01-01"], "expired already"),
+        (["create", "new", "--role", "viewer", "--lock-after", "10"], "such as 90s"),
+        (["create", "new", "--role", "device", "--lock-after", "10m"], "a device has none"),
+        (["forget-pin", "taken"], "nobody of that name"),
         (["create", "new", "--role", "device", "--bed", ""], "bed's name"),
         (["revoke", "nobody"], "no valid token"),
     ],
@@ -158,8 +159,26 @@ def test_a_bad_token_command_names_the_cause_and_changes_nothing(tmp_path, args,
     assert cause in result.stderr
     (only,) = json.loads(token_command(tmp_path, "list", "--format", "json").stdout)["tokens"]
     del only["created_at"]
-    assert only == {"name": "taken", "role": "device", "bed": "a", "revoked_at": None}
+    assert only == {
+        "name": "taken",
+        "role": "device",
+        "bed": "a",
+        "beds": ["a"],
+        "revoked_at": None,
+        "expires_at": None,
+        "lock_after_s": None,
+    }
     assert "taken  device  a" in token_command(tmp_path, "list").stdout
+
+
+def test_the_command_stores_a_tokens_limits(tmp_path):
+    limits = ["--bed", "b", "--bed", "a", "--expires", "2d", "--lock-after", "10m"]
+    assert token_command(tmp_path, "create", "locum", "--role", "clinician", *limits).exit_code == 0
+    (only,) = json.loads(token_command(tmp_path, "list", "--format", "json").stdout)["tokens"]
+    assert (only["beds"], only["bed"], only["lock_after_s"]) == (["a", "b"], None, 600)
+    made, ends = (datetime.fromisoformat(only[key]) for key in ("created_at", "expires_at"))
+    assert round((ends - made) / timedelta(hours=1)) == 48
+    assert "locum  clinician  a, b" in token_command(tmp_path, "list").stdout
 
 
 def test_revoking_in_the_wrong_folder_makes_no_database(tmp_path):

@@ -4,10 +4,18 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.exceptions import InvalidStatus
 
 from ictal.streams import encode_chunk
-from tests.support.access import bearer, make_token, open_socket, revoke, unreadable, unwritable
+from tests.support.access import (
+    assert_dismissed,
+    bearer,
+    make_token,
+    open_socket,
+    revoke,
+    unreadable,
+    unwritable,
+)
 from tests.support.server import wait_for
 
 DESCRIPTION = {"stream": "eeg", "rate_hz": 128, "channels": [{"label": "C3", "unit": "uV"}]}
@@ -24,16 +32,6 @@ def sign_in(server, token, **headers):
     response = server.http.post("/v1/session", json={"token": token}, headers=headers)
     server.http.cookies.clear()
     return {"Cookie": response.raise_for_status().headers["set-cookie"].partition(";")[0]}
-
-
-def assert_dismissed(socket):
-    deadline, last = time.monotonic() + 30, None
-    try:
-        while True:
-            last = json.loads(socket.recv(deadline - time.monotonic()))
-    except ConnectionClosed as closed:
-        code = closed.rcvd.code
-    assert (code, last["code"]) == (1008, "unauthorized")
 
 
 def test_a_tied_device_feeds_its_own_bed_alone(server):
@@ -55,6 +53,14 @@ def test_a_browser_signs_in_is_named_in_the_audit_trail_and_signs_out(server):
         "name": "the clinician",
         "role": "clinician",
         "bed": None,
+        "beds": None,
+        "expires_at": None,
+        "by_proxy": False,
+        "sign_out_url": None,
+        "refusal": None,
+        "locked": False,
+        "locks_in_s": None,
+        "has_pin": False,
     }
     server.post("/v1/beds/audited/admit")
     assert server.http.delete("/v1/session").status_code == 204

@@ -4,7 +4,7 @@ import { path, send } from "./api.js";
 import { fill, h } from "./dom.js";
 import { clock, sentence } from "./format.js";
 import { SETTLE_MS } from "./guard.js";
-import { mayAct } from "./session.js";
+import { mayAct, session } from "./session.js";
 import { isUnanswered, placeOf, ward } from "./ward.js";
 import { word } from "./words.js";
 
@@ -22,6 +22,10 @@ export function toast(content, { failed = false, lasting = failed } = {}) {
 /** Gives the answer, or shows why there is none. */
 export async function act(failure, method, url, body) {
   try {
+    if (session.locked) {
+      document.querySelector("dialog.lock input").focus();
+      throw new Error("this screen is locked; unlock it first");
+    }
     if (!mayAct()) throw new Error("this screen is signed in to view only");
     return (await send(method, url, body)) ?? true;
   } catch (error) {

@@ -6,6 +6,7 @@ import { onTick } from "./ticks.js";
 
 const RETRY_MS = 1000;
 const SILENT_MS = 6000; // Each socket speaks at least every 2 s.
+const CONNECT_AGAIN = 1012;
 
 export function follow(url, signal, onMessage) {
   let [socket, next] = [null, null];
@@ -32,7 +33,7 @@ export function follow(url, signal, onMessage) {
     const address = new URL(url, location.href);
     address.protocol = address.protocol.replace("http", "ws");
     socket = new WebSocket(address);
-    socket.onclose = retry;
+    socket.onclose = ({ code }) => (code === CONNECT_AGAIN ? connect() : retry());
     socket.onmessage = ({ data }) => {
       after(SILENT_MS, retry);
       onMessage(JSON.parse(data));

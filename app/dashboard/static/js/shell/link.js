@@ -13,6 +13,12 @@ const SILENCE_MS = 120_000;
 export function startLinkWatch() {
   const cover = document.getElementById("link-lost");
   const detail = h("p");
+  // In a new tab, so that this one keeps what was typed, and reconnects by itself.
+  const again = h(
+    "p",
+    "The hospital's sign-in has ended. ",
+    h("a", { href: "./", target: "_blank" }, "Sign in again"),
+  );
   let silentUntil = 0;
   const silence = h(
     "button",
@@ -26,6 +32,7 @@ export function startLinkWatch() {
       h("h1", { role: "alert" }, "No link to the service"),
       h("p.lead", "This screen shows no new alarms. Check the patients."),
       detail,
+      again,
       silence,
     ),
   );
@@ -34,6 +41,7 @@ export function startLinkWatch() {
     const signingIn = Boolean(document.querySelector("dialog.sign-in"));
     const lost = ward.lost && !signingIn;
     cover.hidden = !lost;
+    again.hidden = !session.proxyEnded;
     document.body.classList.toggle("lost", lost);
     if (!lost) silentUntil = 0;
     silence.disabled = performance.now() < silentUntil;

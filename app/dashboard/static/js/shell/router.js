@@ -46,7 +46,7 @@ export function startRouter() {
   let current = {};
 
   function route() {
-    if (!session.name) return;
+    if (!session.name || session.locked) return;
     const [, name, argument] = location.hash.split("/");
     const [make, section] = VIEWS.get(name) ?? [wardView, "#/"];
     if (current.make !== make) {
@@ -54,6 +54,7 @@ export function startRouter() {
       fill(main, current.view.element).focus({ preventScroll: true });
       main.scrollTop = 0;
     }
+    current.hash = location.hash;
     current.view.open?.(decoded(argument));
     for (const link of links) link.ariaCurrent = link.hash === section ? "page" : null;
   }
@@ -66,7 +67,7 @@ export function startRouter() {
     },
   ]);
   addEventListener("hashchange", route);
-  session.addEventListener("change", () => current.make || route());
+  session.addEventListener("change", () => current.hash === location.hash || route());
   session.addEventListener("end", () => {
     nextSignal();
     current = {};

@@ -1,12 +1,13 @@
-// The clock, the theme, the help and signing out.
+// The clock, the theme, the help, signing out and the lock.
 
 import { toast } from "../core/actions.js";
 import { h, setText } from "../core/dom.js";
 import { clock, sentence } from "../core/format.js";
 import { bindKeys, boundKeys } from "../core/keys.js";
 import { recall, remember } from "../core/preferences.js";
-import { session, signOut } from "../core/session.js";
+import { maySignOut, session, signOut } from "../core/session.js";
 import { ward } from "../core/ward.js";
+import { startLock } from "./lock.js";
 import { testSound } from "./sound.js";
 
 const KEY_NAMES = {
@@ -75,11 +76,13 @@ export function startTopBar() {
   );
   session.addEventListener("change", () => {
     byId("sign-out").hidden = !session.uses_tokens;
+    byId("sign-out").disabled = !maySignOut();
     byId("sign-out").replaceChildren(
-      "Sign out",
+      maySignOut() ? "Sign out" : "Signed in",
       h("span.wide-only", ` ${session.name} (${session.role})`),
     );
   });
+  startLock();
   setInterval(() => setText(byId("clock"), clock(ward.now)), 250);
   bindKeys(null, [{ keys: ["?"], help: "This help", run: showHelp }]);
 }
