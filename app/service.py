@@ -31,6 +31,7 @@ from app.deployment import Deployment, SingleProcess
 from app.errors import WardError
 from app.ingest.feed import IngestError
 from app.ingest.lsl import LslError
+from app.patients.erasure import Eraser
 from app.serving import Server, loop_factory
 from app.settings import Settings
 from app.store.clips import ClipArchive
@@ -165,7 +166,8 @@ async def _assemble(
     tasks.start(ward.run())
     token_cache = TokenCache(database)
     tasks.start(token_cache.run())
-    actions = AlertActions(ward, log)
+    actions, eraser = AlertActions(ward, log), Eraser(ward, database, log)
+    tasks.start(eraser.run(settings.retention))
     parts = Parts(
         settings,
         database,
@@ -179,6 +181,7 @@ async def _assemble(
         trends,
         beds,
         overview,
+        eraser,
     )
     return parts, deployment
 

@@ -20,6 +20,7 @@ from app.archive.signal.settings import ArchiveSettings
 from app.beds.settings import WardSettings
 from app.delivery.settings import DeliverySettings
 from app.ingest.lsl import LslSettings
+from app.patients.settings import RetentionSettings
 from app.uploads.settings import ScoringSettings
 
 FORMAT_VERSION = 1
@@ -89,6 +90,7 @@ class Settings(  # type: ignore[misc]
     """One WebSocket message. It holds three seconds of 256 channels at 5,000 Hz."""
     archive: ArchiveSettings = ArchiveSettings()
     lsl: LslSettings = LslSettings()
+    retention: RetentionSettings = RetentionSettings()
     scoring: ScoringSettings = ScoringSettings()
 
 

@@ -105,6 +105,8 @@ class Alert(_Message):
     seizure_id: str | None = None
     """The seizure that a `prolonged_seizure` or `possible_status` escalates."""
     evidence: Evidence | None = None
+    moved_from: str | None = None
+    """The bed that the patient left while this alert was open."""
     postictal_suppression_s: float | None = None
     """For how long the EEG was suppressed after this seizure, or has been so far."""
     review: Review | None = None
@@ -183,7 +185,9 @@ class Admission(_Message):
     location: str | None = None
     patient_id: str | None = None
     name: str | None = None
-    """The patient's. Both are left out for a screen that may not show them."""
+    """The patient's. Both are left out of the sockets, and for a role that may not see them."""
+    edited_at: datetime | None = None
+    """When the patient was last named or described, which tells a screen to ask anew."""
 
 
 class ChannelOverride(_Message):
@@ -205,7 +209,7 @@ class BedSettings(_Message):
     cardiac_alarms: CardiacAlarms = "around_seizures"
     """`around_seizures` is from a seizure's onset until 15 minutes after its end."""
     model: str | None = None
-    """The name of this patient's own model."""
+    """The name of this patient's own model, from `/v1/models`."""
 
 
 class BedChannel(_Message):

@@ -72,3 +72,5 @@ class AccessSettings(BaseModel, frozen=True):
     tls_key: Path | None = None
     """Its private key, unless that is in the same file."""
     proxy: ProxySettings = ProxySettings()
+    viewers_see_identity: bool = False
+    """Whether the role `viewer`, which is meant for corridors, sees patients' names and numbers."""

@@ -49,6 +49,9 @@ class PatientAlerts:
         ]
         return alert.kind == "seizure" and said[0] != said[1]
 
+    def history(self) -> list[StoredAlert]:
+        return list(self._alerts.values())
+
     def stored_events(self) -> tuple[StoredEvent, ...]:
         return tuple(self.event_of(one) for one in self._alerts.values() if not one.seizure_id)
 

@@ -1,6 +1,6 @@
 """Alerts: listing, acknowledging, reviewing, and the audit trail of all that."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -13,12 +13,13 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from app.alerts.kinds import KINDS
 from app.alerts.similar import Similar, find_similar
-from app.api.access_beds import sees_stay
-from app.api.context import Actor, Body, Caller, Name, Note, Service
+from app.api.context import Actor, Body, Caller, Name, Note, SeesIdentity, Service
 from app.api.downloads import attachment
+from app.api.guard.beds import sees_stay
 from app.store.alerts import AlertQuery, StoredAlert, order
 from app.store.audit import AuditEntry, find_entries
-from ictal.messages import Alert, AlertKind, AlertKinds, AlertPage, Review
+from app.store.beds import find_admissions_by_ids
+from ictal.messages import Admission, Alert, AlertKind, AlertKinds, AlertPage, Review
 from ictal.recordings import spreadsheet
 
 router = APIRouter(prefix="/v1", tags=["alerts"])
@@ -35,7 +36,10 @@ _COLUMNS = (
 )  # fmt: skip
 _REVIEW_COLUMNS = ("verdict", "seizure_type", "note", "by", "at")
 _CORRECTIONS = ("uncertain", "original_onset", "original_ended_at", "merged_into")
-_HEADER = (*_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS), *_CORRECTIONS)
+_HEADER = (
+    *_COLUMNS, "channels", *(f"review_{name}" for name in _REVIEW_COLUMNS), *_CORRECTIONS,
+    "patient_id", "patient_name",
+)  # fmt: skip
 
 
 class Acknowledgement(Body, extra="ignore"):
@@ -118,15 +122,22 @@ async def list_alerts(
 
 
 @router.get("/alerts.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-async def export_alerts(service: Service, query: Filters) -> Response:
+async def export_alerts(service: Service, identity: SeesIdentity, query: Filters) -> Response:
     """The whole list, safe to open in a spreadsheet."""
     pages = service.log.export(query)
-    first: list[StoredAlert] = await anext(pages, [])  # So that a failure gets its status.
+
+    async def lines(page: list[StoredAlert]) -> Iterator[str]:
+        ids = {one.admission_id for one in page if one.admission_id and identity}
+        stays = await service.database.read(partial(find_admissions_by_ids, ids=ids)) if ids else {}
+        rows = (_row(one, stays.get(one.admission_id or "")) for one in page)
+        return spreadsheet.csv_lines(_HEADER, rows)
+
+    first = await lines(await anext(pages, []))  # So that a failure gets its status.
 
     async def table() -> AsyncIterator[str]:
-        yield "".join(spreadsheet.csv_lines(_HEADER, map(_row, first)))
+        yield "".join(first)
         async for page in pages:
-            yield "".join(islice(spreadsheet.csv_lines(_HEADER, map(_row, page)), 1, None))
+            yield "".join(islice(await lines(page), 1, None))
 
     return StreamingResponse(
         table(), 200, attachment("alerts", suffix="csv"), spreadsheet.MEDIA_TYPE
@@ -222,7 +233,8 @@ async def list_audit(
     )
 
 
-def _row(alert: Alert) -> list[spreadsheet.Cell]:
+def _row(alert: Alert, stay: Admission | None) -> list[spreadsheet.Cell]:
     reviewed = [getattr(alert.review, name, None) for name in _REVIEW_COLUMNS]
     own, corrected = ([getattr(alert, name) for name in some] for some in (_COLUMNS, _CORRECTIONS))
-    return [*own, ", ".join(alert.channels), *reviewed, *corrected]
+    patient = (stay.patient_id, stay.name) if stay else (None, None)
+    return [*own, ", ".join(alert.channels), *reviewed, *corrected, *patient]

@@ -1,25 +1,27 @@
 """Beds: their state, their patients and their settings."""
 
 from datetime import UTC, datetime, timedelta
-from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Query
-from pydantic import BaseModel, Field
+from fastapi import APIRouter
+from pydantic import Field
 
-from app.api.access_beds import no_admission
-from app.api.context import Actor, Body, Caller, Name, Parts, Service
+from app.access.identity import shown_bed
+from app.api.context import Actor, Body, Caller, Name, Parts, SeesIdentity, Service
+from app.api.patient_models import model_named, model_of
 from app.beds.views import view_of
-from app.errors import WardError
-from app.store.beds import find_admission, find_admissions
-from ictal.messages import Admission, Bed, BedList, BedSettings
+from app.errors import ConflictError, WardError
+from ictal.messages import Bed, BedList, BedSettings
 
 router = APIRouter(prefix="/v1", tags=["beds"])
 
 
 class Patient(Body):
-    """All optional. It serves the pattern library, and names nobody."""
+    """All optional."""
 
+    patient_id: Name | None = None
+    """The hospital's number for the patient."""
+    name: Name | None = None
     age_years: float | None = Field(default=None, ge=0, le=130)
     sex: Literal["female", "male", "other"] | None = None
     location: Name | None = None
@@ -41,6 +43,8 @@ class SettingsChange(Body):
     sensitivity: Literal["low", "normal", "high"] | None = None
     adaptation: bool | None = None
     cardiac_alarms: Literal["around_seizures", "always", "off"] | None = None
+    model: Name | None = None
+    """The name of the patient's own model. Null goes back to the general one."""
     channels: list[Correction] | None = Field(None, max_length=512)
     """Replaces the whole list. Later entries win."""
 
@@ -50,21 +54,18 @@ class Pause(Body):
     """Without it, two minutes, or the service's limit if that is shorter."""
 
 
-class AdmissionList(BaseModel):
-    admissions: list[Admission]
-
-
 _USUAL_PAUSE_S = 120.0
 
 
 @router.get("/beds")
-async def list_beds(service: Service, user: Caller) -> BedList:
-    return BedList(beds=tuple(one for one in await service.overview.beds() if user.sees(one.bed)))
+async def list_beds(service: Service, user: Caller, identity: SeesIdentity) -> BedList:
+    own = (one for one in await service.overview.beds() if user.sees(one.bed))
+    return BedList(beds=tuple(shown_bed(one, identity=identity) for one in own))
 
 
 @router.get("/beds/{bed}")
-async def get_bed(service: Service, bed: str) -> Bed:
-    return view_of(service.ward.bed(bed))
+async def get_bed(service: Service, identity: SeesIdentity, bed: str) -> Bed:
+    return view_of(service.ward.bed(bed), identity=identity)
 
 
 @router.delete("/beds/{bed}", status_code=204)
@@ -78,14 +79,23 @@ async def remove_bed(service: Service, actor: Actor, bed: str) -> None:
 @router.post("/beds/{bed}/admit")
 async def admit(service: Service, actor: Actor, bed: str, body: Patient | None = None) -> Bed:
     """Begin a new patient's stay, in a new or a discharged bed."""
-    service.ward.bed_or_new(bed).admit(**(body or Patient()).model_dump())
+    body = body or Patient()
+    model = await model_of(service, body.patient_id)
+    service.ward.bed_or_new(bed).admit(**body.model_dump())
+    if model:
+        service.ward.bed(bed).use_model(model)
     return await done(service, actor, "admit", bed)
 
 
 @router.patch("/beds/{bed}/admission")
 async def describe_patient(service: Service, actor: Actor, bed: str, body: Patient) -> Bed:
     """What is left out stays as it is, and null clears a field."""
-    service.ward.bed(bed).describe_patient(**body.model_dump(exclude_unset=True))
+    model = await model_of(service, body.patient_id)
+    target = service.ward.bed(bed)
+    before = target.occupied().admission.patient_id
+    target.describe_patient(**body.model_dump(exclude_unset=True))
+    if target.occupied().admission.patient_id != before and (model or before):
+        target.use_model(model)
     return await done(service, actor, "edit_admission", bed, fields=sorted(body.model_fields_set))
 
 
@@ -130,8 +140,14 @@ async def end_pause(service: Service, actor: Actor, bed: str) -> Bed:
 @router.patch("/beds/{bed}/settings")
 async def configure(service: Service, actor: Actor, bed: str, body: SettingsChange) -> Bed:
     """They apply at once, also to streams that are connected."""
-    target, changes = service.ward.bed(bed), body.model_dump(exclude_none=True)
+    model = await model_named(service, body.model) if body.model else None
+    target, changes = service.ward.bed(bed), body.model_dump(exclude_none=True, exclude={"model"})
+    if model and model.patient_id not in (None, target.occupied().admission.patient_id):
+        raise ConflictError("this model is stored for another patient_id than this stay's")
     target.configure(BedSettings.model_validate(target.settings.model_dump() | changes))
+    if "model" in body.model_fields_set and body.model != target.settings.model:
+        target.use_model(model)
+        changes["model"] = body.model
     return await done(service, actor, "settings", bed, **changes)
 
 
@@ -142,29 +158,9 @@ async def forget_stream(service: Service, actor: Actor, bed: str, stream: str) -
     return await done(service, actor, "forget_stream", bed, stream=stream)
 
 
-@router.get("/admissions")
-async def list_admissions(
-    service: Service,
-    user: Caller,
-    bed: Name | None = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> AdmissionList:
-    """Newest first."""
-    read = partial(find_admissions, bed=bed, limit=limit, beds=user.beds)
-    return AdmissionList(admissions=await service.database.read(read))
-
-
-@router.get("/admissions/{id}")
-async def get_admission(service: Service, id: Name) -> Admission:
-    admission = await service.database.read(partial(find_admission, admission_id=id))
-    if admission is None:
-        raise no_admission(id)
-    return admission
-
-
 async def done(service: Parts, actor: str, action: str, bed: str, /, **detail: Any) -> Bed:
     """Audit a change of a bed, and answer once all that follows from it has been told."""
     target = service.ward.bed(bed)
     service.ward.audit(actor, action, bed, **detail)
     await target.settled(patience_s=2.0)
-    return view_of(target)
+    return view_of(target, identity=True)

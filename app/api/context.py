@@ -8,6 +8,7 @@ from fastapi import Depends
 from pydantic import BaseModel, StringConstraints
 from starlette.requests import HTTPConnection
 
+from app.access.identity import sees_identity
 from app.access.roles import User
 from app.access.token_cache import TokenCache
 from app.access.visits import Visits
@@ -17,6 +18,7 @@ from app.delivery.sender import WebhookSender
 from app.ingest.feed import Beds
 from app.ingest.lsl import LslSources
 from app.live.overview import Overview
+from app.patients.erasure import Eraser
 from app.settings import Settings
 from app.store.database import Database
 from app.store.log import EventLog
@@ -39,6 +41,7 @@ class Parts:
     beds: Beds
     """Senders connect to this, and viewers use `overview`: in a cluster, both reach all nodes."""
     overview: Overview
+    eraser: Eraser
     readers: Visits = field(default_factory=Visits)
 
 
@@ -57,9 +60,15 @@ async def _actor(connection: HTTPConnection) -> str:
     return (await _caller(connection)).name
 
 
+async def _identity(connection: HTTPConnection) -> bool:
+    return sees_identity(await _caller(connection), (await _parts(connection)).settings)
+
+
 Service = Annotated[Parts, Depends(_parts)]
 Caller = Annotated[User, Depends(_caller)]
 Actor = Annotated[str, Depends(_actor)]
+SeesIdentity = Annotated[bool, Depends(_identity)]
+"""Whether the caller may see patients' names and numbers."""
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=256, pattern=r"^[^\x00-\x1f]*$")]
 Note = Annotated[str, StringConstraints(max_length=4000, pattern=r"^[^\x00]*$")]

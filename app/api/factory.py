@@ -8,9 +8,21 @@ from fastapi import FastAPI
 from starlette.types import ASGIApp
 
 from app.access.certificate import expiry_of
-from app.api import alerts, beds, fhir, lsl, operations, record, score, sockets, webhooks
-from app.api.access import add_access
+from app.api import (
+    alerts,
+    beds,
+    fhir,
+    lsl,
+    operations,
+    patient_models,
+    patients,
+    record,
+    score,
+    sockets,
+    webhooks,
+)
 from app.api.context import Parts
+from app.api.guard.middleware import add_access
 from app.api.limits import BodyLimit
 from app.api.problems import MEDIA_TYPE, Problem, add_problem_handlers
 from app.api.queries import DropEmptyParameters
@@ -39,6 +51,8 @@ def create_app(parts: Parts, relay: Callable[[ASGIApp], ASGIApp] | None = None) 
     app.add_middleware(BodyLimit)
     app.add_middleware(DropEmptyParameters)
     app.include_router(beds.router)
+    app.include_router(patients.router)
+    app.include_router(patient_models.router)
     app.include_router(record.router)
     app.include_router(alerts.router)
     app.include_router(fhir.router)

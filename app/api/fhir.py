@@ -2,13 +2,16 @@
 
 import json
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Response
 
-from app.alerts.kinds import is_about_patient
-from app.api.context import Service
-from ictal.messages import Alert
+from app.alerts.kinds import KINDS, is_about_patient
+from app.api.context import SeesIdentity, Service
+from app.store.beds import find_admission
+from detectors.findings import FINDINGS
+from ictal.messages import Admission, Alert
 
 router = APIRouter(prefix="/v1", tags=["alerts"])
 
@@ -27,20 +30,26 @@ _METHODS = {
 @router.get(
     "/alerts/{id}/fhir", response_class=Response, responses={200: {"content": {MEDIA_TYPE: {}}}}
 )
-async def get_observation(service: Service, id: str) -> Response:
+async def get_observation(service: Service, identity: SeesIdentity, id: str) -> Response:
     """A preliminary FHIR R4 Observation, or `entered-in-error` once its seizure is rejected."""
     alert = await service.actions.get(id)
     if not is_about_patient(alert.kind):
         raise HTTPException(
-            404, f"a {alert.kind} alert is about equipment; only seizures have an Observation"
+            404,
+            f"a {alert.kind} alert is about equipment; only a patient's have an Observation",
         )
     seizure = await service.actions.get(alert.seizure_id) if alert.seizure_id else alert
     rejected = seizure.rejected or alert.end_reason == "withdrawn"
-    return Response(json.dumps(observation(alert, rejected=rejected)), media_type=MEDIA_TYPE)
+    find = partial(find_admission, admission_id=alert.admission_id or "")
+    patient = await service.database.read(find) if identity else None
+    resource = observation(alert, patient, rejected=rejected)
+    return Response(json.dumps(resource), media_type=MEDIA_TYPE)
 
 
-def observation(alert: Alert, *, rejected: bool = False) -> dict[str, Any]:
-    """Ictal knows no patient's identity. The receiver finds it by bed and admission."""
+def observation(
+    alert: Alert, patient: Admission | None = None, *, rejected: bool = False
+) -> dict[str, Any]:
+    """Without the patient's number, the receiver finds them by bed and admission."""
     admission = {"identifier": _identifier(alert.admission_id)} if alert.admission_id else None
     test_data = {"system": f"{_HL7}/v3-ActReason", "code": "HTEST", "display": "test health data"}
     procedure = {"system": f"{_HL7}/observation-category", "code": "procedure"}
@@ -53,8 +62,12 @@ def observation(alert: Alert, *, rejected: bool = False) -> dict[str, Any]:
         "identifier": [_identifier(alert.id)],
         "status": "entered-in-error" if rejected else "preliminary",
         "category": [{"coding": [procedure]}],
-        "code": {"coding": [_SEIZURE], "text": "Seizure"},
-        "subject": {"type": "Patient", "display": f"The patient in bed {alert.bed}"},
+        "code": _code_of(alert.kind),
+        "subject": {
+            "type": "Patient",
+            "identifier": {"value": patient and patient.patient_id},
+            "display": (patient and patient.name) or f"The patient in bed {alert.bed}",
+        },
         "encounter": admission,
         "effectivePeriod": {"start": _time(alert.onset or alert.raised_at), "end": _time(end)},
         "issued": _time(alert.raised_at),
@@ -66,6 +79,13 @@ def observation(alert: Alert, *, rejected: bool = False) -> dict[str, Any]:
         "component": _components(alert),
     }
     return dict(_pruned(resource))
+
+
+def _code_of(kind: str) -> dict[str, Any]:
+    """A finding, such as an asystole, must not pass for a seizure."""
+    if kind in FINDINGS:
+        return {"text": KINDS[kind].title}
+    return {"coding": [_SEIZURE], "text": "Seizure"}
 
 
 def _components(alert: Alert) -> list[dict[str, Any]]:

@@ -47,7 +47,7 @@ async def events(
     log_id: Name | None = None,
 ) -> None:
     told = service.log.follow(after=after, log_id=log_id, bed=bed)
-    if user.beds is not None:
+    if user.beds is not None or bed is not None:
         told = own_events(service.log, told, user, bed)
     await _serve(websocket, service, told)
 

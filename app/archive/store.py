@@ -32,6 +32,9 @@ class BlockStore(Protocol):
 
     async def delete(self, key: str) -> None: ...
 
+    async def delete_leftovers(self, admission_id: str) -> None:
+        """Whatever a crash has left of a stay, unknown to the database."""
+
 
 class BlockFolder:
     """It does not wait for the disk: a block that a power cut tears fails its checksum."""
@@ -49,6 +52,10 @@ class BlockFolder:
 
     async def delete(self, key: str) -> None:
         await asyncio.to_thread(self._delete, self._folder / key)
+
+    async def delete_leftovers(self, admission_id: str) -> None:
+        with suppress(FileNotFoundError):
+            await asyncio.to_thread(shutil.rmtree, self._folder / admission_id)
 
     def keep_only(self, admission_ids: Collection[str]) -> None:
         """At a start: delete what is left of earlier admissions."""

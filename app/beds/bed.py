@@ -2,8 +2,8 @@
 
 import asyncio
 import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from app.ingest.feed import overrides_of
 from app.store.alerts import StoredAlert
 from app.store.audit import AuditEntry
 from app.store.beds import BedRecord, save_admission, save_bed
+from app.store.patient_models import StoredModel
 from app.store.write_queue import PATIENCE_S, Change
 from detectors.conditioning.layout import Layout, LayoutError
 from ictal.messages import Admission, BedSettings
@@ -37,6 +38,7 @@ class Bed:
         self.standby = record.standby
         self.paused_until = record.paused_until
         self.settings = record.settings
+        self.patient_fit = record.patient_fit
         self.lsl = record.lsl
         self.streams = BedStreams(record, context.settings, context.clock)
         self.health = Health(context.settings.max_lag_s, context.clock)
@@ -62,6 +64,19 @@ class Bed:
     def lag_s(self) -> float:
         """How far the analysis is behind what it was sent."""
         return self.monitor.queue.lag_s if self.monitor else 0.0
+
+    def record(self) -> BedRecord:
+        return BedRecord(
+            name=self.name,
+            admission_id=self.monitor.admission.id if self.monitor else None,
+            standby=self.standby,
+            paused_until=self.paused_until,
+            settings=self.settings,
+            patient_fit=self.patient_fit,
+            streams=tuple(stream.record for stream in self.streams),
+            past_runs=self.streams.past_runs,
+            lsl=self.lsl,
+        )
 
     def occupied(self) -> AdmissionMonitor:
         if self.monitor is None:
@@ -118,6 +133,8 @@ class Bed:
             )
         now = self.clock.now()
         admission = Admission(id=str(uuid.uuid4()), bed=self.name, admitted_at=now, **patient)
+        if admission.name or admission.patient_id:
+            admission = admission.model_copy(update={"edited_at": now})
         self.standby = False
         self.streams.start_over()
         self._occupy(AdmissionMonitor(self._context, admission, self.streams)).tune(self.settings)
@@ -126,22 +143,58 @@ class Bed:
 
     def describe_patient(self, **patient: Any) -> None:
         monitor = self.occupied()
-        monitor.admission = monitor.admission.model_copy(update=patient)
+        edits = {**patient, "edited_at": self.clock.now()}
+        monitor.admission = monitor.admission.model_copy(update=edits)
         monitor.tune(self.settings)
         self._save_admission(monitor.admission)
 
     def discharge(self) -> None:
-        """What was fitted to the patient goes with them. What describes the equipment stays."""
         monitor = self.occupied()
         self._stop_monitoring(monitor)
         monitor.discharge()
         self._save_admission(
             monitor.admission.model_copy(update={"discharged_at": self.clock.now()})
         )
-        self.monitor, self.standby = None, False
+        self.vacate()
+
+    def vacate(self) -> None:
+        """What was fitted to the patient goes with them. What describes the equipment stays."""
+        self._detach_streams()
+        self.monitor, self.standby, self.patient_fit = None, False, None
         self.settings = BedSettings(channels=self.settings.channels)
         self.streams.start_over()
         self.pause(None)
+
+    def receive(
+        self, admission: Admission, alerts: Sequence[StoredAlert], saved: Saved, left: BedRecord
+    ) -> AdmissionMonitor:
+        """Go on with the stay of a patient who comes from the bed `left`."""
+        self.standby, self.patient_fit = left.standby, left.patient_fit
+        self.settings = left.settings.model_copy(update={"channels": self.settings.channels})
+        self.streams.follow_patient(left.streams, saved.position)
+        monitor = self._occupy(
+            AdmissionMonitor(self._context, admission, self.streams, earlier=alerts, saved=saved)
+        )
+        monitor.restore(saved, self.settings, ())
+        self._save_admission(admission)
+        self.pause(None)
+        return monitor
+
+    @contextmanager
+    def without_signal(self) -> Iterator[None]:
+        """The analysis gets no chunks meanwhile, so that its saved state stays the newest."""
+        self._detach_streams()
+        try:
+            yield
+        finally:
+            self.streams.analysis = self.monitored
+
+    def use_model(self, model: StoredModel | None) -> None:
+        monitor = self.occupied()
+        self.patient_fit = monitor.patient_fit = model.fit if model else None
+        self.settings = self.settings.model_copy(update={"model": model.name if model else None})
+        monitor.tune(self.settings)
+        self._changed()
 
     def set_standby(self, standby: bool) -> None:
         monitor = self.occupied()
@@ -289,28 +342,23 @@ class Bed:
 
     def _occupy(self, monitor: AdmissionMonitor) -> AdmissionMonitor:
         self.monitor = self._newest = monitor
+        monitor.patient_fit = self.patient_fit
         self.streams.analysis, monitor.live = self.monitored, not self.interrupted
         return monitor
 
     def _stop_monitoring(self, monitor: AdmissionMonitor) -> None:
+        self._detach_streams()
+        monitor.send(Stop())
+
+    def _detach_streams(self) -> None:
         for stream in self.streams:
             self.streams.close(stream)
             if stream.connection:
                 stream.connection.new_run = False
-        monitor.send(Stop())
         self.streams.analysis = None
 
     def _changed(self) -> None:
-        record = BedRecord(
-            name=self.name,
-            admission_id=self.monitor.admission.id if self.monitor else None,
-            standby=self.standby,
-            paused_until=self.paused_until,
-            settings=self.settings,
-            streams=tuple(stream.record for stream in self.streams),
-            past_runs=self.streams.past_runs,
-            lsl=self.lsl,
-        )
+        record = self.record()
         if record != self._saved and not self._released:
             self._saved = record
             write = partial(save_bed, record=record)

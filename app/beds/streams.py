@@ -1,7 +1,7 @@
 """A bed's streams: which may connect, and how their chunks become commands for the analysis."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import Protocol
 
@@ -184,6 +184,23 @@ class BedStreams:
             stream.watchdog.expect(self._clock.monotonic())
             if stream.description:
                 stream.clock.begin(stream.description)
+
+    def follow_patient(self, earlier: Sequence[StreamRecord], position: Position) -> None:
+        """Go on from another bed's streams. What they carried is missed until it comes here."""
+        self.start_over()
+        carried = {kind for one in self for kind in one.record.carries}
+        for record in earlier:
+            if record.name not in self.by_name and not carried.intersection(record.carries[:1]):
+                expected = record.model_copy(update={"source_id": None})
+                timeout_s, now = self._settings.signal_timeout_s, self._clock.monotonic()
+                self.by_name[record.name] = Stream(expected, timeout_s, now)
+        self._origin, self._heard = position.origin, position.heard
+        end_s = max((one.end_s for one in position.clocks.values()), default=-math.inf)
+        for name, stream in self.by_name.items():
+            if stream.description:
+                stream.clock.begin(stream.description, not_before_s=end_s)
+            elif name in position.clocks:
+                stream.clock.resume(position.clocks[name])
 
     def reread(self, corrections: tuple[ChannelOverride, ...]) -> None:
         """Understand the streams under new settings. Raises LayoutError, with nothing changed."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from app.access.identity import shown
 from app.analysis.events import WINDOW_S
 from app.analysis.frames import second_of
 from app.beds import health
@@ -30,11 +31,11 @@ def state_of(bed: Bed) -> str:
     return "blind" if bed.interrupted else bed.health.state(bed.monitor, list(bed.streams))
 
 
-def view_of(bed: Bed) -> messages.Bed:
-    return messages.Bed.model_validate(fields_of(bed, channels=True))
+def view_of(bed: Bed, *, identity: bool = False) -> messages.Bed:
+    return messages.Bed.model_validate(fields_of(bed, channels=True, identity=identity))
 
 
-def fields_of(bed: Bed, *, channels: bool) -> dict[str, Any]:
+def fields_of(bed: Bed, *, channels: bool, identity: bool = False) -> dict[str, Any]:
     """Of a `messages.Bed`. A message builds its parts from such fields faster than Python can."""
     streams, monitor = list(bed.streams), bed.monitor
     fields: dict[str, Any] = {}
@@ -42,7 +43,7 @@ def fields_of(bed: Bed, *, channels: bool) -> dict[str, Any]:
         admitted_s = (bed.clock.now() - monitor.admission.admitted_at).total_seconds()
         fields |= {
             "admission_id": monitor.admission.id,
-            "admission": monitor.admission,
+            "admission": shown(monitor.admission, identity=identity),
             "seizing": monitor.status.seizing,
             "burden": _burden(monitor, admitted_s),
             "adapted_reviews": len(monitor.tuning.confirmed) + len(monitor.tuning.rejected),

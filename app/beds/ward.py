@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager, nullcontext
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -54,6 +55,8 @@ class Ward:
         self.service_checks: list[Callable[[], Iterable[Condition]]] = [self._storage_faults]
         """Append to it to report faults of the service. Each is called at every tick."""
         self.each_second: list[Callable[[], None]] = []
+        self.hold_empty_bed: Callable[[str], AbstractAsyncContextManager[object]] = nullcontext
+        """In a cluster, it makes the bed this node's for as long as a patient is moved into it."""
         self._stopping = False
 
     async def read_archive(self, past: Past) -> loading.Saved:

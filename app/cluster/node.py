@@ -25,6 +25,7 @@ from app.cluster.forwarding.senders import SenderForwarder
 from app.cluster.forwarding.viewers import ClusterOverview
 from app.cluster.ownership.bed_consumer import NodeParts
 from app.cluster.ownership.directory import Directory
+from app.cluster.ownership.empty_beds import hold_empty_bed
 from app.cluster.ownership.leader_tasks import LeaderTasks
 from app.cluster.ownership.membership import Membership
 from app.cluster.ownership.owned_beds import OwnedBeds
@@ -86,6 +87,7 @@ class Node:
         self._senders = SenderForwarder(directory, chunk_log)
         lsl = LslSources(self._senders, settings.lsl, ward.take_marker)
         owned_beds = OwnedBeds(parts, held_leases, lsl)
+        ward.hold_empty_bed = partial(hold_empty_bed, owned_beds, self._database, bus.node)
         leader_tasks = LeaderTasks(settings, parts, held_leases)
         self._requests = RequestForwarder(directory, owned_beds, self.log, self._database)
         self._membership = Membership(parts, held_leases, directory, owned_beds, leader_tasks)

@@ -25,7 +25,7 @@ class Overview(Protocol):
     """Its generators give encoded messages, and raise TooSlowError if the caller falls behind."""
 
     async def beds(self) -> list[messages.Bed]:
-        """By name."""
+        """By name. Unlike the sockets' messages, they have their patients' identities."""
 
     async def follow_bed(
         self, name: str, *, light: bool, backlog_s: int
@@ -44,7 +44,7 @@ class WardOverview:
         ward.each_second.append(self._send_states)
 
     async def beds(self) -> list[messages.Bed]:
-        return [view_of(bed) for _, bed in sorted(self._ward.beds.items())]
+        return [view_of(bed, identity=True) for _, bed in sorted(self._ward.beds.items())]
 
     async def follow_bed(
         self, name: str, *, light: bool, backlog_s: int

@@ -1,4 +1,4 @@
-"""The ward's sockets as a viewer sees them whose token is limited to some beds."""
+"""The ward's sockets as a viewer sees them who follows only some beds."""
 
 import json
 from collections.abc import AsyncGenerator
@@ -30,7 +30,8 @@ async def own_events(
     async with aclosing(events):
         async for event in events:
             if isinstance(event, AlertEvent) and not shown(event.alert.bed):
-                if event.alert.id not in held:
+                left = event.alert.moved_from
+                if event.alert.id not in held and not (left and shown(left)):
                     continue
                 seq = event.seq or log.seq
                 event = Snapshot(log_id=log.log_id, seq=seq, alerts=tuple(log.open.told()))

@@ -1,8 +1,9 @@
 """Alerts and their numbered events, as rows."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -112,6 +113,15 @@ def append_alert(connection: sa.Connection, alert: StoredAlert) -> AlertEvent | 
     return event
 
 
+def move_closed_alerts(connection: sa.Connection, ids: Sequence[str], bed: str) -> None:
+    """Their patient has moved. Nothing is told, since nothing about them is new."""
+    for alert in filter(None, map(partial(find_alert, connection), ids)):
+        if alert.state == "closed":
+            body = alert.model_copy(update={"bed": bed}).model_dump_json()
+            update = tables.alerts.update().where(tables.alerts.c.id == alert.id)
+            connection.execute(update.values(bed=bed, body=body))
+
+
 def find_alert(connection: sa.Connection, alert_id: str) -> StoredAlert | None:
     return find_by_ids(connection, [alert_id]).get(alert_id)
 
@@ -138,15 +148,25 @@ def find_keys(connection: sa.Connection, query: AlertQuery) -> list[tuple[dateti
 def read_events(
     connection: sa.Connection, after: int, *, limit: int, bed: str | None = None
 ) -> list[AlertEvent]:
-    """The events that follow number `after`, in order. A bed's include the service's faults."""
+    """The events that follow number `after`, in order.
+
+    A bed's include the service's faults, and the alerts that have changed beds.
+    """
     columns = tables.events.c
     select = tables.events.select().where(columns.seq > after).order_by(columns.seq)
     if bed is not None:
-        select = select.where((columns.bed == bed) | columns.bed.is_(None))
+        moved = columns.body.contains('"moved_from":"')
+        select = select.where((columns.bed == bed) | columns.bed.is_(None) | moved)
     return [
         read_body(connection, AlertEvent, row.body, f"event {row.seq}") or _lost_event(row)
         for row in connection.execute(select.limit(limit))
     ]
+
+
+def has_all_events(connection: sa.Connection, after: int, head: int) -> bool:
+    """Whether none of these has been erased."""
+    count = sa.select(sa.func.count()).where(tables.events.c.seq.between(after + 1, head))
+    return connection.scalar(count) == head - after
 
 
 def _filtered(select: sa.Select[Any], query: AlertQuery) -> sa.Select[Any]:

@@ -1,4 +1,4 @@
-"""Who did what, and when. Entries are only ever added."""
+"""Who did what, and when. Only an erasure and the retention time change what is there."""
 
 from datetime import UTC, datetime
 from typing import Any

@@ -1,6 +1,6 @@
 """What is kept of beds and admissions across restarts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from pydantic import BaseModel, model_validator
 from app.store import tables
 from app.store.alerts import AlertQuery, StoredAlert, find_alerts
 from app.store.damage import read_body
+from detectors.eeg.patient import PatientFit
 from ictal.messages import Admission, BedSettings
 
 
@@ -50,6 +51,8 @@ class BedRecord(BaseModel, frozen=True):
     standby: bool = False
     paused_until: datetime | None = None
     settings: BedSettings = BedSettings()
+    patient_fit: PatientFit | None = None
+    """Of the model that the settings name."""
     streams: tuple[StreamRecord, ...] = ()
     past_runs: tuple[str, ...] = ()
     """Source ids that were disconnected when the patient changed. They admit nobody."""
@@ -129,6 +132,11 @@ def find_admission(connection: sa.Connection, admission_id: str) -> Admission | 
     select = tables.admissions.select().where(tables.admissions.c.id == admission_id)
     row = connection.execute(select).mappings().first()
     return None if row is None else Admission.model_validate(dict(row))
+
+
+def find_admissions_by_ids(connection: sa.Connection, ids: Collection[str]) -> dict[str, Admission]:
+    rows = connection.execute(tables.admissions.select().where(tables.admissions.c.id.in_(ids)))
+    return {row["id"]: Admission.model_validate(dict(row)) for row in rows.mappings()}
 
 
 def find_admissions(

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import time
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
@@ -35,6 +36,8 @@ class ClipStore(Protocol):
 
     def get(self, alert_id: str) -> bytes | None: ...
 
+    def delete(self, alert_id: str) -> None: ...
+
     def sweep(self, before: float) -> None:
         """Delete those that were saved before this Unix time. It raises nothing."""
 
@@ -53,6 +56,10 @@ class ClipFolder:
             return (self._folder / f"{alert_id}.edf").read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             return None
+
+    def delete(self, alert_id: str) -> None:
+        with suppress(FileNotFoundError):
+            (self._folder / f"{alert_id}.edf").unlink()
 
     def sweep(self, before: float) -> None:
         for path in self._folder.glob("*.edf*"):
@@ -104,6 +111,12 @@ class ClipArchive:
                 f"the clip of alert {alert_id} is cut short; restore it from a backup"
             )
         return stored
+
+    async def delete(self, alert_ids: Iterable[str]) -> None:
+        """Also those that wait. Raises OSError or StoreError."""
+        for alert_id in alert_ids:
+            self._pending.pop(alert_id, None)
+            await asyncio.wrap_future(self._thread.submit(self._store.delete, alert_id))
 
     async def run(self) -> None:
         await asyncio.gather(self._keep_saving(), self._keep_sweeping())

@@ -12,7 +12,7 @@ from app.store.database import Database, StoreError
 from app.store.open_alerts import OpenAlerts
 from app.store.unsaved_alerts import UnsavedAlertsFile
 from app.store.write_queue import Change, WriteQueue
-from ictal.messages import AlertEvent, Event, Heartbeat, Snapshot
+from ictal.messages import Alert, AlertEvent, Event, Heartbeat, Snapshot
 
 HEARTBEAT_S = 2.0
 INBOX_EVENTS = 5000
@@ -117,13 +117,16 @@ class EventLog:
                 try:
                     async for stored in self._between(after, head, bed):
                         yield stored
+                    whole = partial(rows.has_all_events, after=after, head=head)
+                    if after < head and not await self._database.read(whole):
+                        yield snapshot
                 except StoreError:
                     yield snapshot
                 for alert in _of_bed(unsaved, bed):
                     yield rows.event_of(None, None, alert)
             while True:
                 event = await inbox.get()
-                if isinstance(event, Heartbeat) or bed is None or event.alert.bed in (bed, None):
+                if isinstance(event, Heartbeat) or _concerns(event.alert, bed):
                     yield event
 
     async def run(self) -> None:
@@ -171,7 +174,8 @@ class EventLog:
                 if event.seq is None or event.seq > head:
                     return
                 after = event.seq
-                yield event
+                if _concerns(event.alert, bed):
+                    yield event
 
     def _tell_saved(self, alert: StoredAlert, event: AlertEvent | None) -> None:
         if event is not None and event.seq is not None:
@@ -189,6 +193,10 @@ class EventLog:
         event = rows.event_of(None, self.open.as_told(alert.id), alert)
         self.open.tell(alert)
         self._followers.send(event)
+
+
+def _concerns(alert: Alert, bed: str | None) -> bool:
+    return bed is None or alert.bed in (bed, None) or alert.moved_from == bed
 
 
 def _of_bed(alerts: Iterable[StoredAlert], bed: str | None) -> list[StoredAlert]:

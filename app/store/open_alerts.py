@@ -15,7 +15,8 @@ class OpenAlerts:
         self._told: dict[str, StoredAlert] = {}
         self._untold: dict[str, StoredAlert] = {}
         self._ids: dict[str | None, dict[str, None]] = {}
-        """Of both, by bed."""
+        """Of both, by the bed of their newest revision."""
+        self._beds: dict[str, str | None] = {}
         for alert in told:
             self.tell(alert)
 
@@ -57,9 +58,12 @@ class OpenAlerts:
                 self._index(alert)
 
     def _index(self, alert: StoredAlert) -> None:
-        ids = self._ids.setdefault(alert.bed, {})
-        ids[alert.id] = None
-        if alert.id not in self._told and alert.id not in self._untold:
+        newest = self._untold.get(alert.id) or self._told.get(alert.id)
+        if alert.id in self._beds and not (newest and newest.bed == self._beds[alert.id]):
+            ids = self._ids[bed := self._beds.pop(alert.id)]
             del ids[alert.id]
-        if not ids:
-            del self._ids[alert.bed]
+            if not ids:
+                del self._ids[bed]
+        if newest:
+            self._beds[alert.id] = newest.bed
+            self._ids.setdefault(newest.bed, {})[alert.id] = None

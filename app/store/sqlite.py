@@ -2,6 +2,8 @@
 
 import os
 import sqlite3
+import time
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import sqlalchemy as sa
 
 _LOCK_WAIT_S = 1.0
 """Rides out another program's short write. A longer lock is a fault, and is shown as one."""
+_CHECKPOINT_TRIES = 5
 
 
 def sqlite_engine(path: Path) -> sa.Engine:
@@ -22,6 +25,7 @@ def sqlite_engine(path: Path) -> sa.Engine:
         connection.text_factory = _text_of
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA secure_delete = ON")
 
     @sa.event.listens_for(engine, "begin")
     def begin(connection: sa.Connection) -> None:
@@ -49,6 +53,29 @@ def lockless_engine(path: Path) -> sa.Engine:
     return sa.create_engine(
         "sqlite://", creator=connect, poolclass=sa.NullPool, hide_parameters=True
     )
+
+
+def rewrite(connection: sa.Connection, table: sa.Table) -> None:
+    """`secure_delete` misses the stale copies of a row that were left when pages were split."""
+    for statement in (
+        f"CREATE TEMP TABLE kept AS SELECT * FROM {table.name}",
+        f"DELETE FROM {table.name}",
+        f"INSERT INTO {table.name} SELECT * FROM kept",
+        "DROP TABLE kept",
+    ):
+        connection.exec_driver_sql(statement)
+
+
+def empty_log(engine: sa.Engine) -> bool:
+    """Leave no old page in the write-ahead log. False if readers kept it in use."""
+    with closing(engine.raw_connection()) as connection:
+        for _ in range(_CHECKPOINT_TRIES):
+            cursor = connection.cursor()
+            cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            if not cursor.fetchall()[0][0]:
+                return True
+            time.sleep(_LOCK_WAIT_S)  # It holds writers back while it waits.
+    return False
 
 
 def is_passing(error: BaseException | None) -> bool:

@@ -71,6 +71,17 @@ admissions = sa.Table(
     sa.Column("age_years", sa.Float),
     sa.Column("sex", sa.Text),
     sa.Column("location", sa.Text),
+    sa.Column("patient_id", sa.Text),
+    sa.Column("name", sa.Text),
+    sa.Column("edited_at", Time),
+)
+
+patient_models = sa.Table(
+    "patient_models",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("patient_id", sa.Text, index=True),
+    sa.Column("body", sa.Text, nullable=False),
 )
 
 beds = sa.Table(

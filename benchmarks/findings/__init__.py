@@ -1,1 +1,1 @@
-"""How well the findings do on real records. docs/findings.md says which of them served the tuning."""
+"""How well the findings do on real records. docs/findings.md says which served the tuning."""

@@ -8,7 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import BaseModel, StringConstraints
 
-from app.api.context import Actor, Body, Name, Service
+from app.access.identity import shown
+from app.api.context import Actor, Body, Name, SeesIdentity, Service
 from app.api.record.stays import (
     OwnAdmission,
     OwnStay,
@@ -84,11 +85,11 @@ async def list_reports(service: Service, admission: OwnAdmission) -> Signatures:
 
 @router.get("/reports/{report_id}")
 async def get_signed_report(
-    service: Service, admission: OwnAdmission, report_id: Name
+    service: Service, identity: SeesIdentity, admission: OwnAdmission, report_id: Name
 ) -> SignedReport:
     found = await service.database.read(
         lambda to: stay_records.find(to, tables.reports, SignedReport, admission.id, report_id)
     )
     if not found:
         raise NotFoundError(f"this stay has no signed report {report_id!r:.80}")
-    return found[0]
+    return found[0].model_copy(update={"admission": shown(found[0].admission, identity=identity)})

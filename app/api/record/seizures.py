@@ -4,9 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 from fastapi import APIRouter
 
-from app.api.access_beds import check_alert
 from app.api.alerts import Finding
 from app.api.context import Actor, Body, Caller, Name, Service
+from app.api.guard.beds import check_alert
 from app.api.record.stays import OwnStay, SignalTime
 from app.errors import WardError
 from app.record.report import SeizureTotals, totals_of

@@ -140,7 +140,8 @@ async def export_signal(
     blocks, suffix = context.signal_archive.blocks, request.url.path[-3:]
     export = Export(blocks, service.settings.time_zone, fill_gaps=asked.gaps == "fill")
     await export.plan(await asyncio.to_thread(parts_of, entries, start_s, end_s))
-    patient = (admission.id, _SEXES.get(admission.sex or "", ""), "", "")
+    sex = _SEXES.get(admission.sex or "", "")
+    patient = (admission.patient_id or admission.id, sex, "", admission.name or "")
     size = await asyncio.to_thread(export.open, patient, annotations, 2 if suffix == "edf" else 3)
     times = {"start": time_of(start_s).isoformat(), "end": time_of(end_s).isoformat()}
     context.audit(entry_of(admission, actor, "export_signal", **times))

@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from fastapi import Depends
 from pydantic import AwareDatetime, Field
 
-from app.api.beds import get_admission
-from app.api.context import Name, Parts, Service
+from app.api.context import Parts, Service
+from app.api.patients import get_admission
 from app.errors import WardError
 from app.record.stay import Stay, find_stay
 from app.store.alerts import AlertQuery
@@ -26,16 +26,17 @@ SignalTime = Annotated[
 """Any that a chunk may have."""
 
 
-async def _stay(service: Service, id: Name) -> Stay:
-    admission = await get_admission(service, id)
-    alerts = await service.log.find(AlertQuery(admission_id=id), _ALERTS)
-    unsaved = service.trends.unsaved(id)
+OwnAdmission = Annotated[Admission, Depends(get_admission)]
+
+
+async def _stay(service: Service, admission: OwnAdmission) -> Stay:
+    alerts = await service.log.find(AlertQuery(admission_id=admission.id), _ALERTS)
+    unsaved = service.trends.unsaved(admission.id)
     return await service.database.read(
         partial(find_stay, admission=admission, alerts=alerts[::-1], unsaved_rows=unsaved)
     )
 
 
-OwnAdmission = Annotated[Admission, Depends(get_admission)]
 OwnStay = Annotated[Stay, Depends(_stay)]
 
 

@@ -237,7 +237,7 @@ def _may_be_anothers(route: str) -> bool:
     method, path = route.split(" ")
     if path.startswith("/v1/alerts/{id}/"):
         return method != "GET" or route == _CLIP
-    if route == "POST /v1/admissions/{id}/seizures":
+    if route in ("POST /v1/admissions/{id}/seizures", "DELETE /v1/admissions/{id}"):
         return True
     if path.startswith("/v1/score/jobs"):
         return method != "POST"

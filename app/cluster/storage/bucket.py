@@ -59,6 +59,9 @@ class BlockBucket:
             with suppress(ObjectNotFoundError, ObjectDeletedError):
                 await bucket.delete(key)
 
+    async def delete_leftovers(self, admission_id: str) -> None:
+        """Finding them means listing every stay's. They name nobody, and are left."""
+
     @asynccontextmanager
     async def _opened(self) -> AsyncIterator[ObjectStore]:
         """After an error the bucket is looked up anew, since NATS may have lost it."""

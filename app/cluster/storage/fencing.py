@@ -94,6 +94,10 @@ class ClipTable:
         body: bytes | None = self._database.read_now(lambda connection: connection.scalar(select))
         return body
 
+    def delete(self, alert_id: str) -> None:
+        own = tables.clips.delete().where(tables.clips.c.alert_id == alert_id)
+        self._database.write_now(lambda connection: connection.execute(own))
+
     def sweep(self, before: float) -> None:
         old = tables.clips.c.saved_at < datetime.fromtimestamp(before, UTC)
         with suppress(StoreError):

@@ -116,6 +116,14 @@ def pass_on(connection: sa.Connection, name: str, token: str, to: str) -> None:
         _move(connection, _is(name, token), to, vacant_since=_NOW)
 
 
+def take(connection: sa.Connection, name: str, node: str) -> None:
+    """From whichever node has it. That one's later writes are refused, as after a takeover."""
+    lock(connection, ASSIGNING)
+    _add(connection, name)
+    others = (leases.c.name == name) & leases.c.node.is_distinct_from(node)
+    _move(connection, others, node, vacant_since=_NOW)
+
+
 def drop(connection: sa.Connection, name: str, token: str) -> None:
     lock(connection, ASSIGNING)
     no_bed = ~sa.exists().where(beds.c.name == name)

@@ -150,10 +150,12 @@ class SharedLog(EventLog):
     async def _read(self) -> None:
         while True:
             read = partial(_read_news, after=self.seq, unsaved=list(self._unsaved))
-            stored, page = await self._database.read(read)
+            head, stored, page = await self._database.read(read)
             for seq, alert in page:
+                self._skip_to(seq - 1)
                 self._take(seq, alert)
             if len(page) < _PAGE:
+                self._skip_to(head)
                 break
         for alert in stored:
             if (told := self._unsaved.get(alert.id)) and told.revision <= alert.revision:
@@ -217,14 +219,20 @@ class SharedLog(EventLog):
         if self._early:
             self._wanted.set()
 
+    def _skip_to(self, seq: int) -> None:
+        """The database no longer has the events up to this one: they have been erased."""
+        if seq > self.seq:
+            self.seq, self._early = seq, {at: one for at, one in self._early.items() if at > seq}
+
     def _token_of(self, alert: StoredAlert) -> str | None:
         return self._held_leases.tokens.get(alert.bed or "")
 
 
 def _read_news(
     connection: sa.Connection, after: int, unsaved: Collection[str]
-) -> tuple[list[StoredAlert], list[tuple[int, StoredAlert]]]:
-    """The stored forms of `unsaved`, and then the next events, with the fields that those omit."""
+) -> tuple[int, list[StoredAlert], list[tuple[int, StoredAlert]]]:
+    """The newest number, the stored forms of `unsaved`, and then the next events, whole."""
+    head = rows.log_head(connection)[1]
     stored = rows.find_by_ids(connection, unsaved)
     events = rows.read_events(connection, after, limit=_PAGE)
     newest = rows.find_by_ids(connection, {event.alert.id for event in events})
@@ -233,4 +241,4 @@ def _read_news(
         (event.seq or 0, alert.model_copy(update=dict(event.alert)))
         for event, alert in zip(events, whole, strict=True)
     ]
-    return list(stored.values()), page
+    return head, list(stored.values()), page

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from starlette.routing import Mount, WebSocketRoute
 from websockets.exceptions import InvalidStatus
 
-from app.api.access_rules import PUBLIC, RULES
 from app.api.factory import create_app
+from app.api.guard.rules import PUBLIC, RULES
 from app.settings import Settings
 from tests.support.access import bearer, make_token, make_tokens, open_socket
 from tests.support.server import wait_for
@@ -63,13 +63,15 @@ def admitted(route):
     if route in (
         "GET /v1/audit",
         "DELETE /v1/beds/{bed}",
+        "DELETE /v1/admissions/{id}",
         "DELETE /v1/admissions/{id}/keep",
         "POST /v1/webhooks/{name}/test",
     ):
         return {"admin"}
     if route == "POST /v1/beds/{bed}/notes":
         return {"device", "clinician", "admin"}
-    if method in ("GET", "WS") and not path.startswith(("/v1/score", "/v1/lsl/streams")):
+    for_clinicians = ("/v1/score", "/v1/lsl/streams", "/v1/models")
+    if method in ("GET", "WS") and not path.startswith(for_clinicians):
         return {"viewer", "clinician", "admin"}
     return {"clinician", "admin"}
 
@@ -77,7 +79,7 @@ def admitted(route):
 def needs_all_beds(route):
     """What is about the whole service, or may be about any patient."""
     path = route.split()[1]
-    whole = ("/v1/score/jobs", "/v1/lsl/streams", "/v1/webhooks/")
+    whole = ("/v1/score/jobs", "/v1/lsl/streams", "/v1/webhooks/", "/v1/models")
     return path.startswith(whole) or route == "POST /v1/beds/{bed}/lsl"
 
 

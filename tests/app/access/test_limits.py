@@ -15,8 +15,8 @@ import pytest
 from app.access.roles import Role, User
 from app.access.token_cache import TokenCache
 from app.access.tokens import browser_key, digest_of
-from app.api.access_rules import RULES, VIEWERS
 from app.api.factory import create_app
+from app.api.guard.rules import RULES, VIEWERS
 from app.live.own_beds import own_events
 from app.settings import Settings
 from app.store.alerts import StoredAlert

@@ -1,6 +1,7 @@
 // The ward as the service last told it: beds, open alerts and each bed's newest seconds.
 
 import { seconds } from "./format.js";
+import { addIdentities } from "./identities.js";
 import { session } from "./session.js";
 import { follow } from "./socket.js";
 import { Tape } from "./tape.js";
@@ -124,6 +125,7 @@ class Ward extends EventTarget {
 
   #takeWard({ time, beds, frames }) {
     this.loaded = true;
+    addIdentities(beds);
     this.#aheadS = seconds(time) - Date.now() / 1000;
     this.beds = new Map(
       beds.sort((one, other) => natural.compare(one.bed, other.bed)).map((bed) => [bed.bed, bed]),

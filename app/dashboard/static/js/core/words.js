@@ -71,7 +71,14 @@ export function findingTitle({ kind, side, rate_hz: hz, uncertain }) {
   return [word(kind), side, rate, uncertain && "or a lead off"].filter(Boolean).join(", ");
 }
 
+export function identityOf(admission) {
+  const { name, patient_id: number } = admission ?? {};
+  return [name, number && `ID ${number}`].filter(Boolean).join(" · ");
+}
+
 export function patientOf(admission) {
   const { age_years: age, sex, location } = admission ?? {};
-  return [age != null && `${age} years`, sex, location].filter(Boolean).join(" · ");
+  return [identityOf(admission), age != null && `${age} years`, sex, location]
+    .filter(Boolean)
+    .join(" · ");
 }

@@ -67,11 +67,7 @@ function spectrogramLane(columns, frequencies, side, power) {
 }
 
 function aeegLane(points, side, { aeeg_lower_uv: lower, aeeg_upper_uv: upper }) {
-  const [low, high, ink] = [
-    ({ at }) => lower[at],
-    ({ at }) => upper[at],
-    inkOf(side),
-  ];
+  const [low, high, ink] = [({ at }) => lower[at], ({ at }) => upper[at], inkOf(side)];
   return plotLane({
     title: [side === "unplaced" ? "aEEG" : `${capital(side)} aEEG`, `${SHORT[side]} aEEG`],
     note: "µV",
@@ -117,7 +113,12 @@ const MEASURES = {
     scale: (ratio) => (Math.log10(Math.max(ratio, 0.01)) + 2) / 3,
     marks: [0.01, 1],
   },
-  dominant_hz: { title: ["Dominant rate", "Rate"], note: "Hz", scale: linear(0, 20), marks: [0, 20] },
+  dominant_hz: {
+    title: ["Dominant rate", "Rate"],
+    note: "Hz",
+    scale: linear(0, 20),
+    marks: [0, 20],
+  },
   rhythmicity: { title: ["Rhythmicity", "Rhythm"], scale: linear(0, 1), marks: [0, 1] },
 };
 

@@ -120,7 +120,13 @@ export function alertDetail(signal, alert) {
     fill(story, alert.message !== word(alert.kind) && h("p", alert.message), history(alert));
     fill(
       evidence,
-      isDetection(alert) && (alert.evidence || alert.kind === "seizure") && [beliefCard(alert), channelsCard(alert), cardiacCard(alert), similar],
+      isDetection(alert) &&
+        (alert.evidence || alert.kind === "seizure") && [
+          beliefCard(alert),
+          channelsCard(alert),
+          cardiacCard(alert),
+          similar,
+        ],
       card("What happened", story),
     );
     if (form) form.update(alert);

@@ -1,4 +1,4 @@
-// A patient's age, sex and location.
+// A patient's name, number, age, sex and location.
 
 import { h } from "../core/dom.js";
 import { Edits } from "../core/edits.js";
@@ -37,13 +37,20 @@ export function patientForm({ key, words, submit, reload, first }) {
     first,
     h(
       "div.fields",
+      field("name", "Name", "the name", h("input", { maxlength: 256, autocomplete: "off" })),
+      field(
+        "patient_id",
+        "Patient ID",
+        "the ID",
+        h("input", { maxlength: 256, autocomplete: "off" }),
+      ),
       field("age_years", "Age, years", "the age", age),
       field("sex", "Sex", "the sex", select({}, SEXES)),
       field("location", "Location", "the location", h("input", { maxlength: 256 })),
     ),
     h(
       "p.muted.small",
-      "All three are optional. They serve the search for similar seizures, so enter no name.",
+      "All are optional. The age sets the limit for a slow heart. Enter a name only as the name, since every screen shows the other fields.",
     ),
     h("div.row", h("button.primary", words), edits.note),
   );

@@ -241,7 +241,12 @@ export function scoreResult(signal, url, job, result, tools) {
             "ul.notices",
             result.findings
               .slice(0, LISTED_FINDINGS)
-              .map((one) => h("li", `${stopwatch(one.onset_s)}, for ${duration(one.end_s - one.onset_s)}: ${findingTitle(one)}`)),
+              .map((one) =>
+                h(
+                  "li",
+                  `${stopwatch(one.onset_s)}, for ${duration(one.end_s - one.onset_s)}: ${findingTitle(one)}`,
+                ),
+              ),
           ),
           result.findings.length > LISTED_FINDINGS && h("p.muted", "The JSON result has the rest."),
         ),

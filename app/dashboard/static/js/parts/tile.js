@@ -5,7 +5,7 @@ import { path } from "../core/api.js";
 import { h, setData, setText } from "../core/dom.js";
 import { stopwatch } from "../core/format.js";
 import { isUnanswered, ward } from "../core/ward.js";
-import { isAboutPatient, MARKS, titleOf, word } from "../core/words.js";
+import { identityOf, isAboutPatient, MARKS, titleOf, word } from "../core/words.js";
 import { Chart } from "../draw/chart.js";
 import { tileLane } from "../draw/signals.js";
 import { bedName, pauseButton, simulatedTag, stateBadge } from "./badges.js";
@@ -26,11 +26,12 @@ export function tile({ bed: name }) {
     vitals(),
     simulatedTag(),
   ];
-  const [mark, title, time, channel] = [
+  const [mark, title, time, channel, patient] = [
     h("span.mark"),
     h("strong"),
     h("span.time"),
     h("span.channel"),
+    h("span.patient"),
   ];
   const answer = h(
     "button.answer.acts",
@@ -48,7 +49,7 @@ export function tile({ bed: name }) {
       state.element,
     ),
     h("div.status", mark, title, time, answer, pause.element),
-    h("div.trace", chart.element, channel),
+    h("div.trace", chart.element, channel, patient),
     figures.element,
   );
   let drawn, waiting;
@@ -67,6 +68,7 @@ export function tile({ bed: name }) {
       setText(mark, MARKS[alert?.priority] ?? "");
       setText(title, alert ? headlineOf(alerts) : quietWords(bed));
       setText(time, alert ? stopwatch(ward.durationOf(alert)) : "");
+      setText(patient, identityOf(bed.admission));
       simulated.hidden = !bed.simulated;
       waiting = unansweredOf(name);
       answer.hidden = !waiting;

@@ -50,7 +50,10 @@ function monitored({ start, end, monitored_s: seenS, seizure_s: seizureS }) {
 
 /** Fields for the reader's own text, which print as plain paragraphs. */
 function drafting(id, proposed) {
-  const edits = new Edits(`report ${id}`, { unsaved: "This text is saved only by signing.", shared: false });
+  const edits = new Edits(`report ${id}`, {
+    unsaved: "This text is saved only by signing.",
+    shared: false,
+  });
   const fields = {};
   const parts = TEXTS.map((name) => {
     const field = edits.field(
@@ -63,7 +66,9 @@ function drafting(id, proposed) {
     field.addEventListener("input", () => setText(printed, field.value));
     edits.follow(proposed);
     setText(printed, field.value);
-    const hint = proposed[name] && h("p.muted.small.tools", "Proposed by Ictal from the trends. Check it and edit it.");
+    const hint =
+      proposed[name] &&
+      h("p.muted.small.tools", "Proposed by Ictal from the trends. Check it and edit it.");
     return h("section", h("h2", word(name)), field, hint, printed);
   });
   const texts = () => Object.fromEntries(TEXTS.map((name) => [name, fields[name].value.trim()]));

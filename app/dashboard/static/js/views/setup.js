@@ -2,106 +2,18 @@
 
 import { get, path, send } from "../core/api.js";
 import { fill, h, KeyedList, renewable, setText } from "../core/dom.js";
-import { count, dateAndClock } from "../core/format.js";
-import { mayAct, session } from "../core/session.js";
-import { isUnanswered, ward } from "../core/ward.js";
-import { isAboutPatient, patientOf, word } from "../core/words.js";
-import {
-  card,
-  confirmButton,
-  errorNote,
-  showErrorIn,
-  simulatedTag,
-  stateBadge,
-} from "../parts/badges.js";
+import { count } from "../core/format.js";
+import { rememberIdentity } from "../core/identities.js";
+import { mayAct } from "../core/session.js";
+import { ward } from "../core/ward.js";
+import { patientOf } from "../core/words.js";
+import { card, errorNote, showErrorIn, simulatedTag, stateBadge } from "../parts/badges.js";
+import { detectorCard, heartCard } from "../parts/detector-card.js";
 import { lslCard } from "../parts/lsl.js";
 import { patientForm } from "../parts/patient-form.js";
 import { receiversCard } from "../parts/receivers.js";
+import { admitCard, stayCard } from "../parts/stay-card.js";
 import { streamsCard } from "../parts/streams.js";
-
-const SENSITIVITIES = {
-  low: ["Low", "Fewer false alarms, and more missed seizures"],
-  normal: ["Normal", "For most patients"],
-  high: ["High", "Fewer missed seizures, and more false alarms"],
-};
-
-function admitCard(name, change) {
-  const submit = async (form, patient) =>
-    (await change(form, "Admitted.", "POST", "/admit", patient)) && {};
-  const remove = (target) => change(target, "The bed is removed.", "DELETE", "");
-  const element = card(
-    "Admit a patient",
-    patientForm({ key: `admit ${name}`, words: "Admit", submit }).element,
-    session.role === "admin" && confirmButton("Remove this bed…", "Yes, remove", remove),
-  );
-  return { element, update() {} };
-}
-
-function dischargeWarning(name) {
-  const waiting = ward.alertsOf(name).filter((one) => isUnanswered(one) && isAboutPatient(one));
-  const kinds = [...new Set(waiting.map((one) => word(one.kind).toLowerCase()))].join(", ");
-  const stays = "It will stay in the alarm bar, as the discharged patient's.";
-  return [
-    waiting.length > 0 && h("p.error", `Nobody has answered an alarm (${kinds}). ${stays}`),
-    h("span", "This ends the stay, and with it the monitoring."),
-  ];
-}
-
-function stayCard({ bed: name, admission }, change, reload) {
-  const submit = async (form, patient) =>
-    (await change(form, "Saved.", "PATCH", "/admission", patient))?.admission;
-  const form = patientForm({ key: `patient ${admission.id}`, words: "Save", submit, reload });
-  const command = (words, route, done) =>
-    h("button", { onclick: ({ target }) => change(target, done, "POST", route) }, words);
-  const [standby, resume] = [
-    command("Standby", "/standby", "On standby: this bed is not monitored."),
-    command("Resume monitoring", "/resume", "Monitoring resumes."),
-  ];
-  const discharge = (target) => change(target, "Discharged.", "POST", "/discharge");
-  const ask = confirmButton("Discharge…", "Yes, discharge", discharge, () =>
-    dischargeWarning(name),
-  );
-  const title = `Patient, since ${dateAndClock(admission.admitted_at)}`;
-  return {
-    element: card(title, form.element, h("div.row.ruled", standby, resume, ask)),
-    update(bed) {
-      form.follow(bed.admission);
-      [standby.hidden, resume.hidden] = [bed.state === "standby", bed.state !== "standby"];
-    },
-  };
-}
-
-function detectorCard(change) {
-  const set = (target, body) => change(target, "Saved.", "PATCH", "/settings", body);
-  const choice = (input, name, note) =>
-    h("label.choice", input, h("span", h("strong", name), note));
-  const levels = Object.keys(SENSITIVITIES).map((value) =>
-    h("input", {
-      type: "radio",
-      name: "sensitivity",
-      value,
-      onchange: ({ target }) => set(target, { sensitivity: value }),
-    }),
-  );
-  const adapts = h("input", {
-    type: "checkbox",
-    onchange: () => set(adapts, { adaptation: adapts.checked }),
-  });
-  const adapted = h("small");
-  const named = (input, [name, note]) => choice(input, name, h("small", note));
-  return {
-    element: card(
-      "Sensitivity",
-      levels.map((input) => named(input, SENSITIVITIES[input.value])),
-      h("div.ruled", choice(adapts, "Adapt to this patient's reviews", adapted)),
-    ),
-    update({ settings, adapted_reviews: reviews }) {
-      for (const input of levels) input.checked = input.value === settings.sensitivity;
-      adapts.checked = settings.adaptation;
-      setText(adapted, `Adapted to ${count(reviews, "review")} so far`);
-    },
-  };
-}
 
 /** Its cards follow the bed, and are built anew only for another patient. */
 function bedPane(signal, name, pane) {
@@ -124,9 +36,10 @@ function bedPane(signal, name, pane) {
   }
 
   function show(bed) {
+    rememberIdentity(bed.admission);
     if (admission !== (admission = bed.admission_id)) {
       parts = admission
-        ? [stayCard(bed, change, load), detectorCard(change)]
+        ? [stayCard(bed, change, load), detectorCard(signal, change), heartCard(change)]
         : [admitCard(name, change)];
       fill(cards, ...parts.map((one) => one.element), streams.element);
     }
@@ -145,7 +58,7 @@ function bedPane(signal, name, pane) {
     try {
       bed = await send(method, url + route, body);
       if (!bed) location.hash = "#/setup";
-      else if (!signal.aborted) show(bed);
+      else if (!signal.aborted && bed.bed === name) show(bed);
     } catch (error) {
       note = errorNote(error);
     }

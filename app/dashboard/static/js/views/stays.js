@@ -1,15 +1,27 @@
 // Present and past stays, each with its alerts and its report.
 
+import { act, toast } from "../core/actions.js";
 import { get, path } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { dateAndClock } from "../core/format.js";
+import { session } from "../core/session.js";
 import { patientOf } from "../core/words.js";
-import { showErrorIn, table } from "../parts/badges.js";
+import { confirmButton, showErrorIn, table } from "../parts/badges.js";
 import { filterByStay } from "./review.js";
 
 const LISTED = 1000;
 
-const row = (stay) => [
+function eraseButton(stay, reload) {
+  const erase = async () => {
+    if (await act("Not erased", "DELETE", path`v1/admissions/${stay.id}`))
+      toast("The stay is erased.");
+    reload();
+  };
+  const warning = () => h("span", "Its EEG, alerts, notes and reports are deleted for good.");
+  return confirmButton("Erase…", "Yes, erase", erase, warning);
+}
+
+const row = (stay, reload) => [
   [
     h("strong", stay.bed),
     h(
@@ -21,18 +33,30 @@ const row = (stay) => [
   ],
   patientOf(stay) || "No details given",
   dateAndClock(stay.admitted_at),
-  stay.discharged_at ? dateAndClock(stay.discharged_at) : "Still here",
+  stay.discharged_at
+    ? [
+        h("div", dateAndClock(stay.discharged_at)),
+        session.role === "admin" && eraseButton(stay, reload),
+      ]
+    : "Still here",
 ];
 
 export function staysView(signal) {
   const list = h("div");
-  get(`v1/admissions?limit=${LISTED}`, signal).then(({ admissions }) => {
+  const load = () => get(`v1/admissions?limit=${LISTED}`, signal).then(show, showErrorIn(list));
+  function show({ admissions }) {
     const heads = ["Bed", "Patient", "Admitted", "Discharged"];
     fill(
       list,
-      admissions.length ? table(heads, admissions.map(row)) : h("p.none", "No stay so far."),
+      admissions.length
+        ? table(
+            heads,
+            admissions.map((one) => row(one, load)),
+          )
+        : h("p.none", "No stay so far."),
       admissions.length === LISTED && h("p.muted", `These are the newest ${LISTED}.`),
     );
-  }, showErrorIn(list));
+  }
+  load();
   return { element: h("section.card.listing", h("h1", "Stays"), list) };
 }

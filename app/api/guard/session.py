@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field, SecretStr
 
 from app.access.roles import LOCAL, Role, User
 from app.access.tokens import browser_key
-from app.api.access_identity import Identities, Identity
 from app.api.context import Body, Caller, Service
+from app.api.guard.identity import Identities, Identity
 
 router = APIRouter(prefix="/v1", tags=["session"])
 

@@ -17,12 +17,12 @@ from app.access.idle_lock import IdleLock
 from app.access.origins import Origins, is_embedded, is_loopback
 from app.access.roles import LOCAL, Role, User
 from app.access.token_cache import RevokedError
-from app.api import access_session
-from app.api.access_beds import check_route
-from app.api.access_identity import Identities, Identity
-from app.api.access_rules import ANY_ROLE, PUBLIC, RULES, WHILE_LOCKED
-from app.api.access_session import CHALLENGE, LOCKED
 from app.api.context import Parts
+from app.api.guard import session
+from app.api.guard.beds import check_route
+from app.api.guard.identity import Identities, Identity
+from app.api.guard.rules import ANY_ROLE, PUBLIC, RULES, WHILE_LOCKED
+from app.api.guard.session import CHALLENGE, LOCKED
 from app.api.problems import problem
 from app.errors import NotFoundError
 from app.store.database import StoreError
@@ -50,7 +50,7 @@ def add_access(app: FastAPI, parts: Parts) -> None:
     settings, idle_lock = parts.settings, IdleLock(parts.database, parts.token_cache)
     origins = Origins(settings, settings.host)
     app.state.identities = Identities(parts.token_cache, idle_lock, settings.proxy, origins)
-    app.include_router(access_session.router)
+    app.include_router(session.router)
     app.add_middleware(Guard, parts=parts, identities=app.state.identities)
     app.openapi = partial(_with_security, app)  # type: ignore[method-assign]
 

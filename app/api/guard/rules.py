@@ -73,6 +73,10 @@ RULES: dict[str, frozenset[Role]] = {
     "POST /v1/beds/{bed}/admit": CLINICIANS,
     "PATCH /v1/beds/{bed}/admission": CLINICIANS,
     "POST /v1/beds/{bed}/discharge": CLINICIANS,
+    "POST /v1/beds/{bed}/transfer": CLINICIANS,
+    "GET /v1/models": CLINICIANS,
+    "POST /v1/models": CLINICIANS,
+    "DELETE /v1/models/{name}": CLINICIANS,
     "POST /v1/beds/{bed}/standby": CLINICIANS,
     "POST /v1/beds/{bed}/resume": CLINICIANS,
     "POST /v1/beds/{bed}/pause": CLINICIANS,
@@ -91,6 +95,7 @@ RULES: dict[str, frozenset[Role]] = {
     "GET /v1/score/jobs/{job_id}/events/{index}/clip.edf": CLINICIANS,
     "DELETE /v1/beds/{bed}": ADMINS,
     "DELETE /v1/admissions/{id}/keep": ADMINS,
+    "DELETE /v1/admissions/{id}": ADMINS,
     "GET /v1/audit": ADMINS,
     "POST /v1/webhooks/{name}/test": ADMINS,
 }

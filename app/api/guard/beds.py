@@ -6,8 +6,8 @@ from functools import partial
 from fastapi import HTTPException
 
 from app.access.roles import User
-from app.api.access_rules import NEEDS_ALL_BEDS, SAFE_FOR_SOME_BEDS
 from app.api.context import Parts
+from app.api.guard.rules import NEEDS_ALL_BEDS, SAFE_FOR_SOME_BEDS
 from app.errors import NotFoundError
 from app.store.beds import find_admission
 

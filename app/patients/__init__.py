@@ -1,0 +1,1 @@
+"""What concerns a stay beyond one bed: its transfer and its erasure."""
