@@ -131,6 +131,8 @@ class AlertKind(_Message):
     """It latches, and sounds through a pause. The others are technical."""
     has_evidence: bool
     """It has channels and a clip of its own."""
+    urgency: int = 0
+    """Within a priority, the higher is shown first."""
 
 
 class AlertKinds(_Message):

@@ -21,10 +21,12 @@ class Kind:
     """For a finding that a fault of the equipment could also explain."""
     rule: AlarmRule | None = None
     """For a finding that is not always an alarm."""
+    urgency: int = 0
+    """Within a priority, a screen shows the higher first, so that no seizure hides an asystole."""
 
 
 def _finding(title: str, message: str, rule: AlarmRule, uncertain_message: str = "") -> Kind:
-    return Kind(title, "high", True, True, message, uncertain_message, rule)
+    return Kind(title, "high", True, True, message, uncertain_message, rule, 1 + rule.cardiac)
 
 
 _CARDIAC = AlarmRule(cardiac=True)
@@ -50,7 +52,7 @@ KINDS: dict[str, Kind] = {
         "Ventricular rhythm", "The ECG shows fibrillation, flutter or a wide, fast rhythm", _CARDIAC
     ),
     "postictal_suppression": _finding(
-        "Flat EEG after seizure",
+        "Postictal flat EEG",
         "The EEG has been flat for 20 seconds since the seizure. Check breathing and pulse",
         AlarmRule(after_s=20),
     ),

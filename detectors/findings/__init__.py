@@ -45,7 +45,8 @@ class _Follower:
             return ()
         kind = FINDINGS[self._kind]
         if self._shown_s and time_s - self._last_s > kind.clear_s:
-            return self.finish("signal_ended") + self.step(time_s, sign)
+            ended = self.finish("resolved" if self._clear_s else "signal_ended")
+            return ended + self.step(time_s, sign)
         if not sign.present:
             self._clear_s += sign.present is not None
             return self.finish("resolved") if self._clear_s >= kind.clear_s else ()

@@ -67,6 +67,13 @@ def test_the_bed_says_when_the_heart_alarms(bedside, setting, seizure, alarms):
     assert (len(bedside.alerts("asystole")), bedside.view.findings) == (alarms, ("asystole",))
 
 
+def test_an_asystole_whose_beats_return_is_resolved_and_not_a_lost_signal(bedside):
+    samples = patient(150)
+    samples[110 * RATE_HZ : 122 * RATE_HZ, -1] = np.random.default_rng(0).normal(0, 8, 12 * RATE_HZ)
+    bedside.play(bedside.connect(LABELS), samples, fast=True)
+    assert [one.end_reason for one in bedside.alerts("asystole")] == ["resolved"]
+
+
 def test_a_slow_heart_is_by_the_stays_age_and_alarms_once_a_seizure_begins(bedside):
     samples = patient(100)
     samples[:, -1] = heart([52] * 90)[: len(samples)]

@@ -1,6 +1,9 @@
+import numpy as np
 from playwright.sync_api import expect
 
+from tests.support.dangers import patient
 from tests.support.server import wait_for
+from tests.support.streaming import RATE_HZ, Device, simulated
 
 NAME = "Zoë <b>Sample</b>"
 
@@ -35,3 +38,25 @@ def test_a_patient_is_named_moved_and_erased(server, screens):
     row.get_by_role("button", name="Yes, erase").click()
     expect(row).to_have_count(0)
     assert server.http.get(f"/v1/admissions/{stay}").status_code == 404
+
+
+def test_an_asystole_stands_ahead_of_the_seizure_before_it(server, screens):
+    samples = patient(88)
+    samples[80 * RATE_HZ :, -1] = np.random.default_rng(0).normal(0, 8, 8 * RATE_HZ)
+    with Device(server, "heart") as device:
+        device.send(samples).flush()
+        assert not any(one["ended_at"] for one in server.alerts(bed="heart", kind="seizure"))
+        page = screens.open(server, "#/")
+        expect(page.locator("[data-bed=heart] .status strong")).to_contain_text("Asystole +")
+
+
+def test_numbered_inputs_get_electrode_names(server, screens):
+    with Device(server, "numbered", ["1", "2"]) as device:
+        device.send(simulated(2)[:, :2]).flush()
+        page = screens.open(server, "#/setup/numbered")
+        for label, electrode in (("1", "C3"), ("2", "P3")):
+            page.get_by_label(f"Electrode of {label}").fill(electrode)
+        page.get_by_role("button", name="Apply corrections").click()
+        wait_for(lambda: server.bed("numbered")["settings"]["channels"])
+        channels = server.bed("numbered")["streams"][0]["channels"]
+        assert [(one["sent_label"], one["label"]) for one in channels] == [("1", "C3"), ("2", "P3")]

@@ -5,7 +5,7 @@ import { addIdentities } from "./identities.js";
 import { session } from "./session.js";
 import { follow } from "./socket.js";
 import { Tape } from "./tape.js";
-import { isAboutPatient, PRIORITIES } from "./words.js";
+import { isAboutPatient, PRIORITIES, urgencyOf } from "./words.js";
 
 const LOST_AFTER_MS = 3800; // Heartbeats come every 2 s, and the screen must say so within 5 s.
 const TILE_TAPE_S = 14;
@@ -26,8 +26,8 @@ export const placeOf = (alert) =>
   `${alert.bed ?? "service"}${isDischarged(alert) ? " (discharged patient)" : ""}`;
 
 /**
- * What sounds comes first, and then what is paused. Within a priority the oldest stays first, so
- * that a key press meets the alarm that was read.
+ * What sounds comes first, and then what is paused. Among equals the oldest stays first, so that a
+ * key press meets the alarm that was read.
  */
 const byPriority = (one, other) =>
   other.sounding - one.sounding ||
@@ -35,6 +35,7 @@ const byPriority = (one, other) =>
   rankOf(one) - rankOf(other) ||
   isAboutPatient(other) - isAboutPatient(one) ||
   Boolean(one.ended_at) - Boolean(other.ended_at) ||
+  urgencyOf(other) - urgencyOf(one) ||
   seconds(one.raised_at) - seconds(other.raised_at);
 
 /**

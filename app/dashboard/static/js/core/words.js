@@ -50,6 +50,8 @@ export const word = (value) =>
 
 export const isAboutPatient = (alert) => KINDS.get(alert.kind)?.about_patient ?? true;
 
+export const urgencyOf = (alert) => KINDS.get(alert.kind)?.urgency ?? 0;
+
 /** These carry their own channels and evidence. An escalation refers to its seizure's. */
 export const isDetection = (alert) => KINDS.get(alert.kind)?.has_evidence ?? false;
 

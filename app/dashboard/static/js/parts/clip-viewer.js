@@ -23,7 +23,7 @@ function flagLane(flags, { onset, end }) {
         free = x + pen.ctx.measureText(words).width + 8;
       }
     },
-    legend: (pen) => legend(pen, { title: ["Seizure", "Event"] }),
+    legend: (pen) => legend(pen, { title: ["Event"] }),
   };
 }
 
