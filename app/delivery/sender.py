@@ -231,7 +231,7 @@ class WebhookSender:
         alert = message.event.alert
         _log.error("receiver %s will not take a change of alert %s", self._name, alert.id)
         entry = AuditEntry(
-            actor="service",
+            actor="ictal",
             action="give_up_webhook",
             bed=alert.bed,
             alert_id=alert.id,

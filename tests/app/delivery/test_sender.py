@@ -63,7 +63,7 @@ async def test_a_refused_message_holds_up_no_other_and_is_given_up_on_record(tmp
             await service.alarm()
             read = partial(find_entries, bed="a", alert_id=None, before=None, limit=9)
             ((_, entry),) = await service.database.read(read)
-    assert (entry.action, entry.detail["seq"]) == ("give_up_webhook", 1)
+    assert (entry.actor, entry.action, entry.detail["seq"]) == ("ictal", "give_up_webhook", 1)
 
 
 @in_loop
