@@ -101,7 +101,12 @@ def make_report(connection: sa.Connection, stay: Stay, start_s: float, end_s: fl
         row.values.get("monitored_s", 0) * (min(end_s, at_s) - max(start_s, at_s - ROW_S)) / ROW_S
         for at_s, row in by_end.items()
     )
-    rows, findings = list(by_end.values()), _findings_within(connection, stay, start_s, end_s)
+    findings = _findings_within(connection, stay, start_s, end_s)
+    rows = [
+        row
+        for at_s, row in by_end.items()
+        if not any(onset_s < at_s < stop_s + ROW_S for onset_s, stop_s in spans)
+    ]
     span_s = min(LONGEST_S, max(_SHORTEST_CHART_S, round(1.02 * (end_s - start_s))))
     first_s, step_s, count = columns_for(end_s, span_s)
     said = [(one.onset, one.status, [_said(alert) for alert in one.alerts]) for one in seizures]

@@ -49,9 +49,7 @@ def peak_table(data: Path) -> Table:
     note = (
         "Ours is causal; sleepecg sees the whole record. A beat counts within 150 ms of a mark, and"
         " nothing is left out: 207's ventricular flutter has no marks, so its waves count as false."
-        " These records are not unseen. The finder as first written, checked on qtdb and szdb"
-        " alone, had F1 0.967 on mitdb. Its threshold was then changed after a look at the wide"
-        " beats of 208, and the placing of a beat's tip after a look at 114."
+        " The figures are optimistic, since records 114 and 208 served to tune the finder."
     )
     return Table("R peaks", note, ("Record", "Beats", "False", "Missed", "F1", "sleepecg"), rows)
 

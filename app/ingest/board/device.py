@@ -98,7 +98,7 @@ def _load() -> Any:
 
         board_shim.BoardShim.set_log_level(board_shim.LogLevels.LEVEL_ERROR.value)
     except ImportError:
-        raise BoardError("boards need the library brainflow: pip install 'ictal[boards]'") from None
+        raise BoardError("boards need brainflow: in the clone, pip install '.[boards]'") from None
     except OSError as error:
         raise BoardError(f"the library brainflow does not run on this machine: {error}") from None
     return board_shim

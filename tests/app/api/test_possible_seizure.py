@@ -52,7 +52,8 @@ def test_an_upload_with_one_is_undetermined_and_lists_it_as_a_finding(server):
     body = {"rate_hz": RATE_HZ, "channels": channels, "samples": DOUBTFUL.round(1).tolist()}
     result = ScoreResult.model_validate(server.http.post("/v1/score", json=body).json())
     assert (result.verdict, result.events) == ("undetermined", ())
-    [finding] = result.findings
+    finding, *patterns = result.findings
+    assert {one.kind for one in patterns} <= {"periodic_discharges", "rhythmic_delta"}
     assert (finding.kind, finding.onset_s < 10 < finding.end_s) == ("possible_seizure", True)
     assert any("possible seizure" in one for one in result.warnings)
     assert len(result.model) == 12

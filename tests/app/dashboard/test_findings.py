@@ -37,4 +37,5 @@ def test_an_upload_with_a_possible_seizure_says_so(doubting, screens, tmp_path):
     page = screens.open(doubting, "#/upload")
     page.locator("input[type=file]").set_input_files(tmp_path / "short.edf")
     expect(page.locator(".detail h1")).to_have_text("Undetermined: a possible seizure")
-    expect(page.locator(".notices")).to_contain_text("a possible seizure from")
+    expect(page.locator(".notices.card")).to_contain_text("a possible seizure from")
+    expect(page.locator(".cards .notices")).to_contain_text("Possible seizure")

@@ -41,7 +41,7 @@ def test_admit_attach_an_lsl_stream_correct_it_and_discharge(server, screens, tm
             expect(page.locator(".tall tbody strong")).to_have_text(list(labels))
             page.get_by_label("Kind of X1").select_option("ecg")
             page.get_by_role("button", name="Apply corrections").click()
-            expect(page.locator("tr", has_text="X1").locator("td").nth(1)).to_have_text("ECG in µV")
+            expect(page.locator("tr", has_text="X1").locator("td").nth(2)).to_have_text("ECG in µV")
             assert bed()["streams"][0]["channels"][2]["kind"] == "ecg"
 
             page.get_by_role("button", name="Detach").click()

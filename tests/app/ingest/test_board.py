@@ -149,5 +149,5 @@ def test_bad_input_is_named_and_makes_no_bed(server, tmp_path, arguments, cause)
 
 def test_without_brainflow_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "brainflow", None)
-    with pytest.raises(BoardError, match=re.escape("pip install 'ictal[boards]'")):
+    with pytest.raises(BoardError, match=re.escape("pip install '.[boards]'")):
         Board("synthetic", {})

@@ -20,7 +20,9 @@ def test_a_stored_database_opens_through_the_migrations(tmp_path, name):
     with running_server(thaw(FORMATS / name, tmp_path / "data")) as server:
         bed = server.bed("reviewed")
         assert (bed["state"], bed["admission"]["age_years"]) == ("standby", 34)
-        assert bed["settings"]["channels"] == [{"label": "Pz", "kind": "other", "unit": None}]
+        assert bed["settings"]["channels"] == [
+            {"label": "Pz", "kind": "other", "unit": None, "rename": None}
+        ]
         (reviewed,) = server.alerts(verdict="confirmed")
         assert reviewed["review"]["note"] == "Simulated, 260 µV"
         assert server.get("/v1/audit", alert_id=reviewed["id"])["entries"][0]["action"] == "review"

@@ -58,6 +58,7 @@ def test_a_change_that_can_never_be_stored_holds_back_no_other(tmp_path, url):
             write_queue.add(Change(lambda connection: 1 / 0))
             log.append(seizure())
             await stored(log, 2)
+            await write_queue.settled()
             return len(write_queue), [alert.saved for alert in log.open.told()]
 
     assert asyncio.run(check()) == (0, [True, True])

@@ -41,7 +41,7 @@ class Size:
         return {"middle": (measures[seizure].mean() + measures[~seizure].mean()) / 2}
 
     def score(self, parameters, measures):
-        return 3 * (measures[:, 0] - parameters["middle"])
+        return 10 * (measures[:, 0] - parameters["middle"])
 
 class Coin:
     name = "coin"

@@ -42,8 +42,8 @@ function figures(report) {
 
 function monitored({ start, end, monitored_s: seenS, seizure_s: seizureS }) {
   const periodS = Math.max(1, seconds(end) - seconds(start));
-  const burden =
-    seenS > 0 ? ` Seizures took ${percent(Math.min(1, seizureS / seenS))} of that.` : "";
+  // A seizure whose signal is lost counts on, so it is no share of the usable time.
+  const burden = ` Seizures took ${percent(Math.min(1, seizureS / periodS))} of the period.`;
   const seen = `${duration(seenS)} of usable EEG is on record, ${percent(seenS / periodS)} of the period.`;
   return h("p", `${seen}${burden} Any other time is unknown, not seizure-free.`);
 }
