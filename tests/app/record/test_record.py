@@ -137,18 +137,17 @@ def test_a_report_covers_a_stay_of_days_or_a_part_and_a_signed_one_does_not_chan
 def test_a_seizure_too_short_to_alarm_is_the_first_candidate_and_a_flat_eeg_a_finding(server):
     seizures = (Seizure(100, 4, amplitude_uv=200), Seizure(200, 30, amplitude_uv=260))
     samples = Simulation(seed=1, rate_hz=RATE_HZ, seizures=seizures, artefacts=False).samples(300)
-    stay = stay_with(server, "near", np.vstack([samples, seconds(samples, 0, 80) / 25]))
+    gains = np.append(np.full(samples.shape[1] - 1, 0.04), 1)
+    stay = stay_with(server, "near", np.vstack([samples, seconds(samples, 0, 80) * gains]))
     (alert,) = server.alerts(bed="near", kind="seizure")
     first, *others = wait_for(lambda: server.get(f"{stay}/candidates")["candidates"])
     assert (
         since_start(first["start"]) <= 104 < since_start(first["end"]) < since_start(alert["onset"])
     )
     assert not any(190 < since_start(one["end"]) < 260 for one in others)
-    (finding,) = server.get(f"{stay}/findings")["findings"]
-    assert (finding["kind"], since_start(finding["onset"])) == (
-        "suppression",
-        pytest.approx(305, abs=15),
-    )
+    slowing, flat = server.get(f"{stay}/findings")["findings"]
+    assert (slowing["kind"], flat["kind"]) == ("rhythmic_delta", "suppression")
+    assert since_start(flat["onset"]) == pytest.approx(305, abs=15)
 
 
 def test_reading_is_audited_once_for_many_pages(server):
