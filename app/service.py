@@ -16,8 +16,10 @@ from app.access.exposure import ExposureError, check_exposure, tls_context
 from app.access.token_cache import TokenCache
 from app.alerts.technical import Condition
 from app.alerts.writer import AlertWriter
+from app.analysis.bed_analysis import AnalysisSettings
+from app.analysis.processes.pool import ProcessPool
 from app.analysis.warmup import warm_up
-from app.analysis.worker import AnalysisWorker
+from app.analysis.worker import AnalysisWorker, Worker
 from app.api.context import Parts
 from app.archive.signal.sweeper import Sweeper
 from app.archive.signal.writer import SignalArchive
@@ -155,12 +157,13 @@ async def _assemble(
     tasks.start(signal_archive.run())
     sweeper = Sweeper(deployment.piece_store, signal_archive.blocks, database, settings.archive)
     tasks.start(sweeper.run())
-    worker = AnalysisWorker(clock, partial(warm_up, model))
     analysis, alerts = analysis_settings(model, settings), AlertWriter(log, clock)
+    worker = _start_worker(settings, analysis, clock)
     stores = (write_queue, clips, trends, archive, signal_archive)
     ward = Ward(Context(settings, analysis, clock, worker, alerts, *stores))
     stack.push_async_callback(ward.stop)
     ward.service_checks += [partial(_damage_of, database), sweeper.faults]
+    ward.service_checks.append(partial(_faults_of, worker))
     beds, overview, lsl, webhook_senders = await deployment.start_beds(ward, stack, tasks.start)
     stack.push_async_callback(lsl.stop)
     tasks.start(ward.run())
@@ -184,6 +187,16 @@ async def _assemble(
         eraser,
     )
     return parts, deployment
+
+
+def _start_worker(settings: Settings, analysis: AnalysisSettings, clock: Clock) -> Worker:
+    if processes := settings.analysis_processes:
+        return ProcessPool(clock, analysis, processes, settings.analysis_timeout_s)
+    return AnalysisWorker(clock, partial(warm_up, analysis.model))
+
+
+def _faults_of(worker: Worker) -> list[Condition]:
+    return [Condition("analysis_fault", one, subject="processes") for one in worker.faults()[:1]]
 
 
 def _damage_of(database: Database) -> list[Condition]:

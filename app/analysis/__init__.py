@@ -1,1 +1,1 @@
-"""One `BedAnalysis` for each admission, and the thread that runs them."""
+"""One `BedAnalysis` for each admission, and the thread or the processes that run them."""

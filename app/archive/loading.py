@@ -1,11 +1,12 @@
 """Reads what a restart or a takeover needs to go on where an admission's analysis was."""
 
 import logging
+import math
 from dataclasses import dataclass, field
 
 from app.analysis import commands
 from app.archive.blocks import Head, Position, unpack_piece, unpack_state
-from app.archive.store import BlockStore
+from app.archive.store import Archive, BlockStore
 from app.store.database import StoreError
 
 _log = logging.getLogger(__name__)
@@ -29,10 +30,13 @@ class Saved:
         self.signal, self.after, self.next = [*head.streams], head.after, head.number
 
 
-async def load(store: BlockStore, admission_id: str, fingerprint: str) -> Saved:
+async def load(
+    store: BlockStore | Archive, admission_id: str, fingerprint: str, before: float = math.inf
+) -> Saved:
     """It raises nothing: whatever cannot be read is learnt anew.
 
     A state that other code or another model made is left out, and the kept signal takes its place.
+    Only pieces with a number below `before` are read.
     """
     saved = Saved()
     try:
@@ -47,7 +51,7 @@ async def load(store: BlockStore, admission_id: str, fingerprint: str) -> Saved:
             if usable:
                 saved.state, saved.position = state, head.position
                 saved.begin_with(head)
-        while block := await store.get(f"{admission_id}/{saved.next}"):
+        while saved.next < before and (block := await store.get(f"{admission_id}/{saved.next}")):
             head, signal = unpack_piece(block)
             if not usable:
                 usable = True

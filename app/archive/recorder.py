@@ -59,6 +59,11 @@ class Recorder:
     def state_due(self) -> bool:
         return self._unsaved_s >= STATE_S and self._clock.monotonic() - self._saved_at >= PIECE_S
 
+    @property
+    def end(self) -> tuple[int, str]:
+        """The number of the next piece, and the id of the last."""
+        return self._next, self._after
+
     def add(self, command: commands.SignalCommand, signal_s: float = 0.0) -> None:
         self._signal.append(command)
         if isinstance(command, commands.Samples):

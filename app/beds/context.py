@@ -7,7 +7,7 @@ from functools import partial
 from app.alerts.kinds import KINDS
 from app.alerts.writer import AlertWriter
 from app.analysis.bed_analysis import AnalysisSettings
-from app.analysis.worker import AnalysisWorker
+from app.analysis.worker import Worker
 from app.archive.signal.writer import SignalArchive
 from app.archive.store import Archive
 from app.beds.audience import Audience
@@ -32,7 +32,7 @@ class Context:
     settings: WardSettings
     analysis: AnalysisSettings
     clock: Clock
-    worker: AnalysisWorker
+    worker: Worker
     alerts: AlertWriter
     write_queue: WriteQueue
     clips: ClipArchive

@@ -75,7 +75,8 @@ class Health:
             return "blind"
         decision, faults = current(monitor, streams), monitor.status.faults
         if decision is None:
-            starting = any(stream.sending for stream in streams)
+            starting = any(one.sending and monitor.queue.lag_s < one.timeout_s for one in streams)
+            starting = starting and not monitor.lost
             return "warming_up" if starting and not self._fault else "blind"
         if decision.signal_state in ("blind", "absent") or faults.blind:
             return "blind"
@@ -90,6 +91,8 @@ class Health:
         behind, (failed_at, cause) = now - self._lagged_at < _HOLD_S, monitor.failure
         if monitor.queue.lag_s > self._max_lag_s * (_CAUGHT_UP if behind else 1):
             self._lagged_at = now
+        if monitor.lost:
+            return f"This bed is not being analysed: {monitor.lost:.200}"
         if now - failed_at < _HOLD_S:
             return f"The analysis fails: {cause:.200}"
         if now - self._lagged_at < _HOLD_S:
@@ -108,7 +111,7 @@ def current(monitor: AdmissionMonitor, streams: Collection[Stream]) -> Decision 
     """The newest decision, unless it is too old to be shown as the present."""
     timeouts_s = [stream.timeout_s for stream in streams if stream.live]
     fresh = timeouts_s and monitor.since_decision_s <= max(timeouts_s) + 1
-    return monitor.status.decision if fresh else None
+    return monitor.status.decision if fresh and not monitor.lost else None
 
 
 def _of_stream(stream: Stream, now: float, *, minor: bool) -> list[Condition]:

@@ -10,14 +10,14 @@ import sqlalchemy as sa
 
 from app.alerts.patient import PatientAlerts, time_of
 from app.analysis import commands
-from app.analysis.bed_analysis import BedAnalysis
 from app.analysis.events import Event
 from app.analysis.results import EventClip, Failure, Frame, Result, State, Status, Trend
-from app.analysis.worker import BedQueue
+from app.analysis.worker import Loss, Order
 from app.archive.blocks import Position
 from app.archive.loading import Saved
 from app.archive.recorder import Recorder
 from app.beds.context import Context
+from app.beds.recovery import Recovery
 from app.beds.streams import BedStreams
 from app.ingest.clock import RESENT_S
 from app.store import tables
@@ -49,12 +49,15 @@ class AdmissionMonitor:
         self.decided_at = context.clock.monotonic()
         self.failure = (-math.inf, "")
         """When a part of the analysis last failed, and why."""
+        self.lost: str | None = None
+        """Why the analysis is gone, until it has been restored."""
         self.tuning = Tuning()
         self.patient_fit: PatientFit | None = None
         self.live = True
         """False while old signal is caught up with, which viewers are not shown."""
-        analysis = BedAnalysis(admission.bed, admission.id, context.analysis)
-        self.queue = BedQueue(context.worker, analysis, self._take)
+        self.queue = context.worker.open(
+            Order(admission.bed, admission.id, context.analysis, self._take, self._recover)
+        )
         identity = {"bed": admission.bed, "admission_id": admission.id}
         self.alerts = PatientAlerts(
             context.alerts,
@@ -71,9 +74,11 @@ class AdmissionMonitor:
             streams.position,
         )
         self._context = context
+        self._recovery = Recovery(context, admission.id, self.recorder)
         self._settings = BedSettings()
         self._lights: tuple[bool, ...] = ()
         self._stored_trends = range(0)
+        self._trends_end: float | None = None
         self._changed: list[str] = []
         self._saving: Callable[[bytes], None] | None = None
         """Stores the newest state that was asked for."""
@@ -83,26 +88,22 @@ class AdmissionMonitor:
 
     def restore(self, saved: Saved, settings: BedSettings, streams: tuple[str, ...]) -> None:
         """Bring the analysis to where it was. Only `streams` may return."""
-        offsets_s = (one.offset_s for one in saved.signal if isinstance(one, commands.Samples))
-        self._restoring = True
-        self.queue.put(
-            commands.Restore(saved.state, self.alerts.stored_events(), next(offsets_s, None))
-        )
-        self.tune(settings)
-        for command in saved.signal:
-            self.queue.put(command)
-        self.queue.put(commands.Resume())
+        self._settings = settings
+        self._replay(saved)
         for name in self.recorder.streams.keys() - streams:
             self.send(commands.Close(name, for_good=True))
         self._count_downtime(saved.position)
 
     def skip_trends_until(self, end: float | None) -> None:
         """Rows up to this Unix time are stored already, and the saved signal makes them again."""
+        self._trends_end = end
         self._stored_trends = range(0) if end is None else range(int(end - RESENT_S), int(end) + 1)
 
     def send(
         self, command: commands.SignalCommand, *, due: bool = True, signal_s: float = 0
     ) -> None:
+        if isinstance(command, commands.Open):
+            self._recovery.remember(command)
         self.recorder.add(command, signal_s)
         self.queue.put(command, due=due, signal_s=signal_s)
 
@@ -111,15 +112,8 @@ class AdmissionMonitor:
         return self.queue.ask(command)
 
     def tune(self, settings: BedSettings) -> None:
-        verdicts = ("confirmed", "rejected")
-        confirmed, rejected = (
-            map(self.alerts.signatures, verdicts) if settings.adaptation else ((), ())
-        )
         self._settings = settings
-        self.tuning = Tuning(
-            settings.sensitivity, confirmed, rejected, self.patient_fit, self.admission.age_years
-        )
-        self.queue.put(commands.Tune(self.tuning, settings.cardiac_alarms))
+        self.queue.put(self._retune())
 
     def follow_audience(self) -> None:
         if (lights := self._context.audience.lights(self.admission.bed)) != self._lights:
@@ -163,6 +157,7 @@ class AdmissionMonitor:
     def release(self) -> None:
         """Nothing that its analysis still finds has any effect."""
         self._released, self._saving = True, None
+        self.queue.close()
         if self._context.alerts.listeners.get(self.admission.id) == self._hear:
             del self._context.alerts.listeners[self.admission.id]
 
@@ -170,6 +165,45 @@ class AdmissionMonitor:
         note = new_note(self.admission.id, time, text, duration_s, by)
         self._save(tables.notes, note)
         return note
+
+    def _retune(self) -> commands.Tune:
+        settings, verdicts = self._settings, ("confirmed", "rejected")
+        confirmed, rejected = (
+            map(self.alerts.signatures, verdicts) if settings.adaptation else ((), ())
+        )
+        self.tuning = Tuning(
+            settings.sensitivity, confirmed, rejected, self.patient_fit, self.admission.age_years
+        )
+        return commands.Tune(self.tuning, settings.cardiac_alarms)
+
+    def _replay(self, saved: Saved) -> None:
+        signal = (*saved.signal, *self.queue.unanswered())
+        offsets_s = (one.offset_s for one in signal if isinstance(one, commands.Samples))
+        restore = commands.Restore(saved.state, self.alerts.stored_events(), next(offsets_s, None))
+        self._restoring = True
+        self.queue.replay(
+            [restore, self._retune(), commands.Show(self._lights), *saved.signal, commands.Resume()]
+        )
+
+    def _recover(self, loss: Loss) -> None:
+        """Bring a new analysis to where the lost one was. The commands that wait then follow."""
+        self.lost = loss.cause
+        self.skip_trends_until(self._trends_end)
+        if self._released:
+            self.queue.skip_unanswered()
+            self.queue.replay(())
+        elif loss.own_fault:
+            self.lost = f"{loss.cause} again and again at this bed, which must start anew"
+            self._recovery.start_anew(self._start_anew)
+        else:
+            self._recovery.load(self.queue.unanswered(), self._replay)
+
+    def _start_anew(self, saved: Saved) -> None:
+        """The new state takes the place of the old one, and of the signal that followed it."""
+        self.queue.skip_unanswered()
+        self._replay(saved)
+        if self.recorder.streams and not self._released:
+            self._save_state()
 
     def _save(self, table: sa.Table, record: Note | Finding) -> None:
         write = partial(save, table=table, admission_id=self.admission.id, record=record)
@@ -213,7 +247,7 @@ class AdmissionMonitor:
                 case Frame() if self.live:
                     context.audience.show(result)
                 case Trend() if round(result.end) not in self._stored_trends:
-                    self._stored_trends = range(0)
+                    self._stored_trends, self._trends_end = range(0), result.end
                     context.trends.add(self.admission.id, result, context.clock.now())
                 case EventClip():
                     context.clips.save(result.clip, result.start)
@@ -223,6 +257,8 @@ class AdmissionMonitor:
     def _take_status(self, status: Status) -> None:
         is_new_second = status.seconds != self.status.seconds and not self._restoring
         if self._restoring:
+            if self.lost:
+                self.failure, self.lost = (self._context.clock.monotonic(), self.lost), None
             known = {event.id for event in status.events}
             write = partial(end_findings_but, admission_id=self.admission.id, known=known)
             self._context.write_queue.add(Change(write, bed=self.admission.bed))

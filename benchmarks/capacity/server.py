@@ -123,7 +123,7 @@ def _serve(path: Path, flags: Sequence[str]) -> None:
     pipeline = partial(Pipeline, gated="ungated" not in flags)
     with (
         mock.patch("app.analysis.bed_analysis.Pipeline", pipeline),
-        mock.patch("app.beds.monitor.BedAnalysis", NotedAnalysis),
+        mock.patch("app.analysis.worker.BedAnalysis", NotedAnalysis),
     ):
         service.run(main)
 

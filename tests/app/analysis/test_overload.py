@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from app.analysis import overload, worker
+from app.analysis import overload
+from app.analysis.bed_queue import BedQueue
 from app.service import running
 from app.settings import Settings
 from detectors.conditioning.layout import Channel, understand
@@ -21,7 +22,7 @@ SENT_S = 65
 
 
 async def ward_that_is_behind(folder, monkeypatch, lag_s):
-    monkeypatch.setattr(worker.BedQueue, "lag_s", lag_s)
+    monkeypatch.setattr(BedQueue, "lag_s", lag_s)
     async with running(Settings(port=0, data_dir=folder)) as service:
         ward = service.parts.ward
         channels = [{"label": label, "unit": "uV"} for label in LABELS]

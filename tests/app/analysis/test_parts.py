@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from app.analysis.bed_queue import QUEUE_S
 from app.analysis.signal_faults import CLEAR_S, RAISE_S, Debouncer
-from app.analysis.worker import QUEUE_S, AnalysisWorker, BedQueue
+from app.analysis.worker import AnalysisWorker, Order
 from app.clock import Clock
 from detectors.conditioning.ring import RingBuffer
 from ictal.recordings.clips import ClipRecorder
@@ -49,13 +50,18 @@ def test_gaps_and_silence_do_not_count_as_monitored(ward):
     assert [status.usable_s(now_s) for now_s in (1150, 3700, 4700, 9000)] == [294, 197, 50, 0]
 
 
-def test_a_fast_sender_does_not_delay_another_bed():
+def two_queues(monkeypatch, worker, analysis, receive):
+    monkeypatch.setattr("app.analysis.worker.BedAnalysis", lambda *_: analysis)
+    return [worker.open(Order(name, name, None, receive, print)) for name in "ab"]
+
+
+def test_a_fast_sender_does_not_delay_another_bed(monkeypatch):
     order, hold = [], threading.Event()
     analysis = SimpleNamespace(run=lambda command, lag_s: order.append(command) or [])
 
     async def check():
         worker = AnalysisWorker(Clock(), hold.wait)
-        fast, other = (BedQueue(worker, analysis, print) for _ in range(2))
+        fast, other = two_queues(monkeypatch, worker, analysis, print)
         for _ in range(round(QUEUE_S) + 1):
             fast.put("fast", signal_s=1)
         other.put("early", due=False)
@@ -71,12 +77,12 @@ def test_a_fast_sender_does_not_delay_another_bed():
 
 
 def test_beds_gather_while_the_analysis_rests_but_a_flush_does_not_wait(monkeypatch):
-    monkeypatch.setattr("app.analysis.worker.REST_S", 600)
+    monkeypatch.setattr("app.analysis.turns.REST_S", 600)
     analysis, done = SimpleNamespace(run=lambda command, lag_s: [command]), []
 
     async def check():
         worker = AnalysisWorker(Clock(), lambda: None)
-        first, second = (BedQueue(worker, analysis, done.extend) for _ in range(2))
+        first, second = two_queues(monkeypatch, worker, analysis, done.extend)
         first.put("first")
         while not done:  # noqa: ASYNC110
             await asyncio.sleep(0.01)

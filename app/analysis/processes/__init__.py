@@ -1,0 +1,1 @@
+"""Analysis in worker processes, for a ward that one core cannot carry."""
