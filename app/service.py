@@ -21,6 +21,7 @@ from app.analysis.processes.pool import ProcessPool
 from app.analysis.warmup import warm_up
 from app.analysis.worker import AnalysisWorker, Worker
 from app.api.context import Parts
+from app.archive.recorder import STATE_S
 from app.archive.signal.sweeper import Sweeper
 from app.archive.signal.writer import SignalArchive
 from app.archive.store import Archive
@@ -160,7 +161,8 @@ async def _assemble(
     analysis, alerts = analysis_settings(model, settings), AlertWriter(log, clock)
     worker = _start_worker(settings, analysis, clock)
     stores = (write_queue, clips, trends, archive, signal_archive)
-    ward = Ward(Context(settings, analysis, clock, worker, alerts, *stores))
+    state_s = min(STATE_S, settings.cluster.replay_s) if settings.database_url else STATE_S
+    ward = Ward(Context(settings, analysis, clock, worker, alerts, *stores, state_s))
     stack.push_async_callback(ward.stop)
     ward.service_checks += [partial(_damage_of, database), sweeper.faults]
     ward.service_checks.append(partial(_faults_of, worker))

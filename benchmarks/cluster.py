@@ -2,7 +2,7 @@
 
 The same ward plays in real time against both at once, so that both meet the same machine. What the
 processes use with no bed is measured first, and taken off. Last, a node is killed, and its beds are
-timed until they are analysed again.
+timed until they are analysed again. `--takeover` measures only that.
 """
 
 import argparse
@@ -85,8 +85,12 @@ def _meter(groups: Group) -> Callable[[], dict[str, float]]:
     }
 
 
+def _client() -> httpx.AsyncClient:
+    return httpx.AsyncClient(trust_env=False, verify=_TRUST, timeout=PATIENCE_S)
+
+
 async def _get(url: str) -> httpx.Response:
-    async with httpx.AsyncClient(trust_env=False, verify=_TRUST, timeout=PATIENCE_S) as client:
+    async with _client() as client:
         return (await client.get(url)).raise_for_status()
 
 
@@ -111,7 +115,7 @@ async def _run(
     nodes: Sequence[Node], groups: Group, signals: Sequence[Signal], seconds: int
 ) -> dict[str, Cost]:
     read = _meter(groups)
-    await asyncio.sleep(_IDLE_S)
+    await asyncio.sleep(_IDLE_S if groups else 0)
     idle_ms, beds, step = read(), len(signals), RATE_HZ // CHUNKS_PER_S
     async with sockets(nodes[0].url.replace("http", "ws", 1), beds) as senders:
         amplifiers = Amplifiers(senders, signals, together=False)
@@ -137,18 +141,22 @@ async def _time_takeover(nodes: Sequence[Node], amplifiers: Amplifiers, from_s: 
     dying.process.kill()
     killed_at = time.monotonic()
     playing = asyncio.create_task(amplifiers.play(from_s, round(PATIENCE_S), killed_at))
-    async with asyncio.timeout(PATIENCE_S):
-        while not orphans <= (await _analysed_s([staying])).keys():  # noqa: ASYNC110
-            await asyncio.sleep(0.1)
-        taken_s = time.monotonic() - killed_at
-        while not all(bed["latest"] for bed in await _beds(staying)):  # noqa: ASYNC110
-            await asyncio.sleep(0.1)
-    live_s = time.monotonic() - killed_at
+    async with asyncio.timeout(PATIENCE_S), _client() as client:
+        while orphans.isdisjoint(await _analysed_s([staying])):  # noqa: ASYNC110
+            await asyncio.sleep(0.2)
+        taken_s, cpu_s = time.monotonic() - killed_at, _cpu_s([staying.process])
+        # A bed at a time: to list them all that often would take much of the survivor's time.
+        for bed in orphans:
+            url = f"{staying.url}/v1/beds/{bed}"
+            while not (await client.get(url)).json().get("latest"):  # noqa: ASYNC110
+                await asyncio.sleep(0.1)
+    live_s, cpu_s = time.monotonic() - killed_at, _cpu_s([staying.process]) - cpu_s
     playing.cancel()
     gaps = sum(stream["gaps"] for bed in await _beds(staying) for stream in bed["streams"])
     print(
-        f"A killed node's {len(orphans)} beds were taken over after {taken_s:.1f} s, "
-        f"and all live again after {live_s:.1f} s, with {gaps} gaps."
+        f"Of a killed node's {len(orphans)} beds, the first was taken over after {taken_s:.1f} s, "
+        f"and all were live again after {live_s:.1f} s, with {gaps} gaps. "
+        f"The survivor used {cpu_s:.1f} s of CPU in between; load {os.getloadavg()[0]:.1f}."
     )
 
 
@@ -176,11 +184,19 @@ async def _compare(signals: Sequence[Signal], seconds: int) -> None:
         print(f"| {name} | {cost.bed_ms:.2f} | {ratio:.2f} | {cost.idle_ms:.0f} |")
 
 
+async def _only_takeover(signals: Sequence[Signal], seconds: int) -> None:
+    with ExitStack() as stack, ThreadPoolExecutor() as threads:
+        urls = stack.enter_context(running_engines()).new_cluster()
+        nodes = list(threads.map(stack.enter_context, [_node(urls), _node(urls)]))
+        await _run(nodes, {}, signals, seconds)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of real recordings")
     parser.add_argument("--beds", type=int, default=16)
     parser.add_argument("--seconds", type=int, default=20)
+    parser.add_argument("--takeover", action="store_true", help="leave out the costs")
     arguments = parser.parse_args()
     if arguments.beds < 2 or arguments.seconds < 1:
         parser.error("it needs at least two beds and one second")
@@ -188,7 +204,8 @@ def main() -> None:
         library = Library(arguments.data)
         signals = [library.awake(bed) for bed in range(arguments.beds)]
         print(f"{len(signals)} beds for {arguments.seconds} s; load {os.getloadavg()[0]:.1f}")
-        asyncio.run(_compare(signals, arguments.seconds))
+        measure = _only_takeover if arguments.takeover else _compare
+        asyncio.run(measure(signals, arguments.seconds))
     except (FileNotFoundError, MissingError) as error:
         parser.error(str(error))
 

@@ -32,6 +32,7 @@ class Recorder:
         admission_id: str,
         saved: Saved,
         position: Callable[[], Position],
+        state_s: float = STATE_S,
     ) -> None:
         self.streams: dict[str, commands.Open] = {}
         """Those that are open in the analysis."""
@@ -40,6 +41,7 @@ class Recorder:
         self._clock = clock
         self._id = admission_id
         self._position = position
+        self._state_s = state_s
         self._after, self._next = saved.after, saved.next
         self._kept = deque((number, 0.0) for number in range(saved.oldest, saved.next))
         """Each piece's number and seconds of signal. Those from before a restart count as none."""
@@ -48,7 +50,7 @@ class Recorder:
         # Beds that start together must not all write in the same second.
         phase = zlib.crc32(admission_id.encode()) / 2**32
         self._cut_at = self._saved_at = clock.monotonic() - phase * PIECE_S
-        self._unsaved_s = STATE_S if saved.signal else phase * STATE_S / 2
+        self._unsaved_s = state_s if saved.signal else phase * state_s / 2
         for command in saved.signal:
             self._follow(command)
         self._streams_at_cut = tuple(self.streams.values())
@@ -57,7 +59,8 @@ class Recorder:
 
     @property
     def state_due(self) -> bool:
-        return self._unsaved_s >= STATE_S and self._clock.monotonic() - self._saved_at >= PIECE_S
+        rested = self._clock.monotonic() - self._saved_at >= PIECE_S
+        return rested and self._unsaved_s >= self._state_s
 
     @property
     def end(self) -> tuple[int, str]:

@@ -8,6 +8,7 @@ from app.alerts.kinds import KINDS
 from app.alerts.writer import AlertWriter
 from app.analysis.bed_analysis import AnalysisSettings
 from app.analysis.worker import Worker
+from app.archive.recorder import STATE_S
 from app.archive.signal.writer import SignalArchive
 from app.archive.store import Archive
 from app.beds.audience import Audience
@@ -39,6 +40,8 @@ class Context:
     trends: TrendWriter
     archive: Archive
     signal_archive: SignalArchive
+    state_s: float = STATE_S
+    """Each admission's state is saved after this much signal."""
     audience: Audience = field(default_factory=Audience)
     bed_listeners: list[Callable[[BedRecord], None]] = field(default_factory=list)
     """Append to it to be called with each change of a bed, as that goes to the write queue."""

@@ -72,6 +72,7 @@ class AdmissionMonitor:
             admission.id,
             saved or Saved(),
             streams.position,
+            context.state_s,
         )
         self._context = context
         self._recovery = Recovery(context, admission.id, self.recorder)
@@ -140,7 +141,7 @@ class AdmissionMonitor:
         if self.status.events and self.since_decision_s > self._context.settings.signal_timeout_s:
             self.alerts.escalate(self.status, self.now_s)
         self.recorder.cut_if_due()
-        if self.recorder.state_due:
+        if self.recorder.state_due and self.live:  # Not while beds wait to be caught up.
             self._save_state()
 
     async def save(self) -> None:
