@@ -134,7 +134,7 @@ class Membership:
         parts, lease_s = self._parts, self._parts.tuning.lease_s
         # After an outage every lease has run out. Each node gets a whole lease to renew its own.
         now = time.monotonic()
-        if now - self._renewed_at > lease_s - 2 * _BEAT_S:
+        if now - self._renewed_at > lease_s - 2 * _BEAT_S or not parts.bus.up:
             self._steady_since = now
         steady = parts.bus.up and now - max(self._steady_since, parts.bus.lost_at) > lease_s
         renew = partial(
