@@ -40,7 +40,7 @@ async def _saved(ward: Ward, source: Bed, monitor: AdmissionMonitor) -> loading.
             await monitor.save()
             await context.archive.stored(monitor.admission.id)
             fingerprint = context.analysis.fingerprint
-            saved = await loading.load(context.archive.store, monitor.admission.id, fingerprint)
+            saved = await loading.load(context.archive, monitor.admission.id, fingerprint)
     except TimeoutError:
         raise ConflictError("the bed's state could not be saved in time; try again") from None
     return replace(saved, position=saved.position.model_copy(update={"input_number": None}))
