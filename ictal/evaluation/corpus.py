@@ -109,7 +109,7 @@ def labels_taken(entries: Sequence[Entry], meaning: Meaning) -> dict[str, int]:
 
 
 def label_warnings(entries: Sequence[Entry]) -> list[str]:
-    warnings = [warning for entry in entries for warning in entry.warnings]
+    warnings = list(dict.fromkeys(warning for entry in entries for warning in entry.warnings))
     if unknown := labels_taken(entries, "unknown"):
         warnings.append(
             f"These labels are not known, and were taken for no seizure: {listed(unknown)}. Say "

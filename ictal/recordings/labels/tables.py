@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from ictal.recordings.formats.text.cells import is_ambiguous, moment, number
+from ictal.recordings.formats.text.cells import decimal_mark, moment, number
 from ictal.recordings.labels.marks import LabelError, Mark, Marks, read_lines
 from ictal.recordings.reading import open_recording
 
@@ -35,6 +35,13 @@ _SHARED = ("seizures", "labels", "annotations", "events")
 _BIDS = re.compile(r"_(eeg|ecg|ieeg)$")
 _TUH = re.compile(r"(\w+?)_s\d+_t\d+")
 _MOST_TITLES, _LONGEST_HEADER = 50, 10_000
+_TIMES = ("onset", "end", "duration")
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z][\w/]*[!?]|N/A)")
+_SECONDS = re.compile(r"(?<=\d) ?(s|secs?|seconds?)$", re.IGNORECASE)
+_NO_LABEL_COLUMN = (
+    "A table of events has no column of labels, so each of its rows is taken for a seizure. If "
+    "that is wrong, name the column `label`."
+)
 _MNE_EPOCH = datetime(1970, 1, 1)
 
 
@@ -42,8 +49,10 @@ class _Table(NamedTuple):
     path: Path
     label_column: str | None
     rows: list[tuple[int, dict[str, str]]]
-    decimal: str
+    decimal: str | None
+    """None if no number tells whether 1.250 is about one or over a thousand."""
     by_file: bool
+    warnings: tuple[str, ...]
 
 
 def from_own_table(recording: Path) -> Marks | None:
@@ -67,6 +76,7 @@ def from_own_table(recording: Path) -> Marks | None:
             tuple(_marks(table, recording)),
             closed=is_tuh or table.label_column == "eventtype",
             person=match[1] if (match := _TUH.fullmatch(stem)) else None,
+            warnings=table.warnings,
         )
     return None
 
@@ -89,7 +99,8 @@ def from_shared_table(recording: Path, top: Path) -> Marks | None:
         for line, row in table.rows:
             if stem_of(_path_in(row.get("file", ""))).casefold() not in stems:
                 raise LabelError(f"{path}, line {line}: there is no file {row.get('file')!r:.80}")
-        return Marks(path, "a table", tuple(_marks(table._replace(rows=rows), recording)))
+        marks = tuple(_marks(table._replace(rows=rows), recording))
+        return Marks(path, "a table", marks, warnings=table.warnings)
     return None
 
 
@@ -123,12 +134,35 @@ def _read(path: Path, *, needed: bool) -> _Table | None:
         rows = [(at + 1 + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise LabelError(f"{path}, line {at + 1 + reader.line_num}: {error}") from error
-    rows = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    rows = [(line, cells) for line, cells in rows if any(cells) and not _is_comment(cells, header)]
     for line, cells in rows:
         if any(cells[len(header) :]) and header[-1] != label:
             raise LabelError(f"{path}, line {line} has more cells than the header has names")
     named = [(line, dict(zip(header, cells, strict=False))) for line, cells in rows]
-    return _Table(path, label, named, "," if separator == ";" else ".", "file" in header)
+    times = [_SECONDS.sub("", row.get(name, "")) for _, row in named for name in _TIMES]
+    decimal = _decimal(times, separator) if label != "eventtype" else "."
+    # Other columns may hold the labels, and BIDS's events are seldom seizures.
+    doubtful = set(header) - {*_COLUMNS, ""} or path.name.startswith("sub-")
+    warnings = (_NO_LABEL_COLUMN,) if named and label is None and doubtful else ()
+    return _Table(path, label, named, decimal, "file" in header, warnings)
+
+
+def _is_comment(cells: list[str], header: list[str]) -> bool:
+    """Neither `#N/A,110` nor `#1,70,110` is one."""
+    onset = number(_SECONDS.sub("", dict(zip(header, cells, strict=False)).get("onset", "")))
+    has_onset = onset is not None and not math.isnan(onset)
+    return cells[0].startswith("#") and not (has_onset or _SPREADSHEET_ERROR.fullmatch(cells[0]))
+
+
+def _decimal(times: list[str], separator: str) -> str | None:
+    """The numbers decide, and failing that the separator."""
+    if separator == ",":
+        return "."
+    if mark := decimal_mark(times):
+        return mark
+    if separator == ";":
+        return None if any("." in one and ":" not in one for one in times) else ","
+    return "."
 
 
 def _headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
@@ -157,8 +191,12 @@ def _marks(table: _Table, recording: Path) -> Iterator[Mark]:
             raise LabelError(f"{table.path}, {where}: it ends before it begins")
         text = row.get(table.label_column or "", "")
         if table.label_column in (None, "seizure type"):
-            text = "bckg" if math.isnan(onset_s) else "seizure"
+            text = "seizure" if any(_has_digit(row.get(name)) for name in _TIMES) else "bckg"
         yield Mark(onset_s, end_s, text, where)
+
+
+def _has_digit(cell: str | None) -> bool:
+    return bool(re.search("[1-9]", cell or ""))
 
 
 def _seconds(table: _Table, row: dict[str, str], name: str, where: str, recording: Path) -> float:
@@ -170,8 +208,13 @@ def _seconds(table: _Table, row: dict[str, str], name: str, where: str, recordin
         start = _MNE_EPOCH if date.year == 1970 else open_recording(recording).started_at
         if start:
             return (date - start.replace(tzinfo=None)).total_seconds()
-    doubtful = table.decimal == "." and ("," in text or is_ambiguous(text))
-    value = None if doubtful else number(text, table.decimal)
+    if table.decimal is None and "." in text:
+        raise LabelError(
+            f"{table.path}, {where}: between semicolons, the point in {text!r:.40} may mark "
+            "decimals or thousands; separate the columns with commas"
+        )
+    doubtful = table.decimal == "." and "," in text
+    value = None if doubtful else number(_SECONDS.sub("", text), table.decimal or ",")
     if value is None or math.isinf(value) or (value < 0 and name != "onset"):
         raise LabelError(
             f"{table.path}, {where}: {name} {text!r:.40} is not seconds from the recording's "

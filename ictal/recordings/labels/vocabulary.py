@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -108,7 +109,8 @@ def _meaning(found: Marks, mark: Mark, vocabulary: Vocabulary) -> Meaning:
 
 def _words(text: str) -> str:
     """MNE puts a BrainVision marker's type before its text."""
-    return re.sub(r"[\W_]+", " ", text.casefold().removeprefix("comment/")).strip()
+    plain = unicodedata.normalize("NFKC", text).casefold().removeprefix("comment/")
+    return re.sub(r"[\W_]+", " ", plain).strip()
 
 
 def _error(found: Marks, mark: Mark, cause: str) -> LabelError:

@@ -222,6 +222,12 @@ def test_a_field_input_gives_the_clean_recordings_seizure(data, expected, name, 
     assert warning in " ".join(result.warnings)
 
 
+def test_one_bad_cell_does_not_hide_brainflows_layout(data, tmp_path):
+    text = (data / "field/brainflow_without_header.csv").read_text()
+    recording = open_recording(saved(tmp_path, "NaN" + text[text.index("\t") :]))
+    assert [label for label, _ in used(recording)] == list("23456789")
+
+
 def test_the_other_field_inputs(data):
     rates = ictal.score(data / "field/ecg_left_right.edf").timeline.heart_rate_bpm
     assert np.median([one for one in rates if one]) == pytest.approx(76, abs=2)

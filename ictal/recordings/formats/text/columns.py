@@ -260,9 +260,8 @@ def _brainflow_channels(columns: Sequence[Column], cells: Sequence[list[str]]) -
     """BrainFlow writes no header: a counter, the EEG, other sensors, Unix time and a marker."""
     if len(columns) not in _BRAINFLOW_CHANNELS or columns[0].role == "time":
         return None
-    counted = (number(cell) for cell in cells[0])
-    is_counter = all(value is not None and 0 <= value < 256 and not value % 1 for value in counted)
-    is_stamped = 1e9 < (number(cells[-2][0]) or 0) < 1e10
+    is_counter = np.mean([number(cell) in range(256) for cell in cells[0]]) > 0.9
+    is_stamped = np.mean([1e9 < (number(cell) or 0) < 1e10 for cell in cells[-2]]) > 0.9
     return _BRAINFLOW_CHANNELS[len(columns)] if is_counter and is_stamped else None
 
 
