@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 _MODULES = {
     "client.client": ("Client", "ServiceError", "Stream", "UnreachableError"),
     "library.scoring": ("score", "Detector", "Second"),
-    "library.studies": ("evaluate", "train"),
-    "library.models": ("Model", "load_model", "Analyzer", "ReadyAnalyzer"),
+    "library.studies": ("evaluate", "train", "FitError"),
+    "library.models": ("Model", "ModelError", "load_model", "Analyzer", "ReadyAnalyzer"),
     "evaluation.report": ("Report",),
     "evaluation.corpus": ("CorpusError",),
     "recordings.recording": ("RecordingError",),
@@ -23,7 +23,9 @@ __all__ = [
     "Client",
     "CorpusError",
     "Detector",
+    "FitError",
     "Model",
+    "ModelError",
     "ReadyAnalyzer",
     "RecordingError",
     "Report",
@@ -45,9 +47,9 @@ if TYPE_CHECKING:
     from ictal.client.stream import Stream
     from ictal.evaluation.corpus import CorpusError
     from ictal.evaluation.report import Report
-    from ictal.library.models import Model, load_model
+    from ictal.library.models import Model, ModelError, load_model
     from ictal.library.scoring import Detector, Second, score
-    from ictal.library.studies import evaluate, train
+    from ictal.library.studies import FitError, evaluate, train
     from ictal.recordings.recording import RecordingError
     from ictal.scores import ScoreResult
 

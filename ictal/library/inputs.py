@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
 
@@ -40,9 +41,12 @@ class Reading:
         check_rate(self.rate_hz)
         if isinstance(self.channels, str):
             raise TypeError("channels must be a list of labels, not one string")
+        renamed = self.rename or {}
+        if not (isinstance(renamed, Mapping) and all(isinstance(old, str) for old in renamed)):
+            raise TypeError('rename maps labels to new ones, as in {"1": "C3"} for a first column')
         labels = () if self.channels is None else tuple(self.channels)
         try:
-            overrides = [Override(old, rename=new) for old, new in (self.rename or {}).items()]
+            overrides = [Override(old, rename=new) for old, new in renamed.items()]
             overrides += [Override(label, exclude=True) for label in as_tuple(self.exclude)]
             if is_path(source):
                 return open_recording(
@@ -64,9 +68,21 @@ class Reading:
             raise TypeError(
                 f"a recording is a path, an mne.io.Raw or an array, not a {type(source).__name__}"
             )
+        if isinstance(source, list | tuple) and source and is_path(source[0]):
+            raise TypeError("a recording is one path, not a list of them; give one at a time")
         if self.rate_hz is None:
             raise RecordingError("an array does not hold its sampling rate; give rate_hz")
-        return from_array(source, self.rate_hz)
+        return from_array(
+            _of_frame(source) if hasattr(source, "iloc") and source.ndim == 2 else source,
+            self.rate_hz,
+        )
+
+
+def _of_frame(frame: Any) -> Any:
+    """pandas makes an array of objects from columns that can hold its own missing value."""
+    if others := [str(name) for name, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]:
+        raise RecordingError(f"these columns hold no numbers; drop them: {', '.join(others):.300}")
+    return frame.to_numpy(float, na_value=math.nan)
 
 
 def is_path(source: object) -> bool:
@@ -88,13 +104,15 @@ def tuning_of(sensitivity: Sensitivity) -> Tuning:
     return Tuning(sensitivity)
 
 
-def rules_of(seizure: str | Iterable[str], background: str | Iterable[str]) -> LabelRules:
-    return LabelRules(Vocabulary(as_tuple(seizure), as_tuple(background)))
+def rules_of(
+    seizure: str | Iterable[str], background: str | Iterable[str], unlabelled_as_background: bool
+) -> LabelRules:
+    return LabelRules(Vocabulary(as_tuple(seizure), as_tuple(background)), unlabelled_as_background)
 
 
 def entries_of(items: Any, rules: LabelRules, how: Reading) -> list[Entry]:
     """Each item is a folder, a file or a Raw with labels, or (recording, seizures[, person])."""
-    items = [items] if is_path(items) or is_raw(items) else list(items)
+    items = [items] if is_path(items) or is_raw(items) or _is_one_pair(items) else list(items)
     entries = find_entries([Path(one).expanduser() for one in items if is_path(one)], rules)
     for at, item in enumerate(items, 1):
         if not is_path(item):
@@ -102,6 +120,16 @@ def entries_of(items: Any, rules: LabelRules, how: Reading) -> list[Entry]:
     if not entries:
         raise CorpusError("no recording was given")
     return entries
+
+
+def _is_one_pair(items: Any) -> bool:
+    """Whether its second part is a list of seizures, and so no further recording."""
+    if not (isinstance(items, tuple | list) and len(items) in (2, 3)):
+        return False
+    return isinstance(items[1], list) and all(
+        isinstance(one, tuple | list) and len(one) == 2 and isinstance(one[0], Real)
+        for one in items[1]
+    )
 
 
 def _entry(item: Any, name: Path, rules: LabelRules, how: Reading) -> Entry:
@@ -120,6 +148,11 @@ def _entry(item: Any, name: Path, rules: LabelRules, how: Reading) -> Entry:
         elif hasattr(seizures, "description"):
             first_s = _first_s(source, seizures)
             marks = as_marks(name, annotations_of(seizures, first_s)) or Marks(name, "", ())
+        elif is_path(seizures) or hasattr(seizures, "columns"):
+            raise TypeError(
+                f"{name}: its seizures must be annotations or a list such as [(70.0, 110.0)]; a "
+                "file of labels is found by lying beside its recording"
+            )
         else:
             marks = Marks(name, "", tuple(Mark(*_span(one, name)) for one in seizures))
         entry = entry_of(name, Path("given"), marks and replace(marks, person=str(person)), rules)

@@ -9,6 +9,7 @@ from detectors.eeg.analyzers import checked
 from detectors.eeg.analyzers.interface import Analyzer as Analyzer
 from detectors.eeg.analyzers.interface import ReadyAnalyzer as ReadyAnalyzer
 from detectors.models import model as files
+from detectors.models.model import ModelError as ModelError
 
 Analyzers: TypeAlias = Iterable[Analyzer | ReadyAnalyzer]
 

@@ -84,6 +84,8 @@ class Detector:
     ) -> None:
         if isinstance(channels, str):
             raise TypeError("channels must be a list of labels, not one string")
+        if not len(channels):
+            raise ValueError("channels is empty; give a label for each column of the chunks")
         stream = Stream("samples", rate_hz, tuple(Channel(str(label)) for label in channels))
         self._recording = correct(Recording((stream,), 0.0, lambda: iter(())), unit, ())
         selection = select_streams(self._recording)

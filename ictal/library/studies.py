@@ -10,6 +10,7 @@ from rich.progress import Progress
 
 from detectors.eeg.analyzers import DEFAULT_ANALYZERS, checked, installed
 from detectors.eeg.tuning import Sensitivity
+from detectors.models.fitting import FitError as FitError
 from ictal.evaluation.corpus import label_warnings
 from ictal.evaluation.report import Report, make_report
 from ictal.evaluation.study import score_entries
@@ -27,6 +28,7 @@ def evaluate(
     analyzers: Analyzers = (),
     seizure_labels: Sequence[str] = (),
     background_labels: Sequence[str] = (),
+    unlabelled_as_background: bool = False,
     rate_hz: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
@@ -41,7 +43,8 @@ def evaluate(
     """
     if cross_validate and model is not None:
         raise ValueError("cross_validate fits its own models, so it cannot go with a model")
-    rules, tuning = rules_of(seizure_labels, background_labels), tuning_of(sensitivity)
+    rules = rules_of(seizure_labels, background_labels, unlabelled_as_background)
+    tuning = tuning_of(sensitivity)
     entries = entries_of(recordings, rules, Reading(rate_hz, channels, unit))
     progress = Progress(disable=True)
     if cross_validate:
@@ -63,6 +66,7 @@ def train(
     analyzers: Analyzers = (),
     seizure_labels: Sequence[str] = (),
     background_labels: Sequence[str] = (),
+    unlabelled_as_background: bool = False,
     rate_hz: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
@@ -76,7 +80,7 @@ def train(
     of `base`, which is the shipped model by default. Those of several people give a new general
     model, which weighs the `analyzers`.
     """
-    rules = rules_of(seizure_labels, background_labels)
+    rules = rules_of(seizure_labels, background_labels, unlabelled_as_background)
     entries = entries_of(recordings, rules, Reading(rate_hz, channels, unit))
     folder = None if cache is None else Path(cache).expanduser()
     analyzers = list(analyzers)

@@ -7,7 +7,7 @@ import edfio
 import pytest
 
 import ictal
-from ictal.evaluation.corpus import CorpusError, LabelRules, find_entries
+from ictal.evaluation.corpus import CorpusError, LabelRules, find_entries, label_warnings
 from ictal.recordings.labels.vocabulary import Vocabulary
 from tests.ictal.evaluation.test_commands import ictal as command
 from tests.support.recording_files import LABELS, noise_uv, raw_of, seizure_uv
@@ -91,6 +91,9 @@ def test_chbmit_siena_and_tuh_are_evaluated_as_they_are_downloaded(data, tmp_pat
         ("night_events.tsv", "onset\tduration\ttrial_type\n3\tn/a\tblink\n70.5\t40\tSeizure\n"),
         ("night.csv", "onset,end\n70.5,110.5\n"),
         ("night.csv", "Night of the 3rd\nStart (s);Stop (s);Label\n70,5;110,5;focal seizure\n"),
+        ("night.csv", "#,onset,end,label\n# Read twice\n#1,70.5 s,110.5 s,\uff53\uff5a\n"),
+        ("night.csv", "onset;duration\n70.500;40.0\n"),
+        ("night.tsv", "onset\tend\n70,5\t110,5\n"),
         ("night_labels.csv", "start,duration\n70.5,30\n80,30.5\n"),
         ("night-annot.txt", "# MNE-Annotations\n# onset, duration, description\n70.5,40.0,sz\n"),
         ("night.csv", "onset,duration,description\n1970-01-01 00:01:10.500,40,seizure\n"),
@@ -114,6 +117,9 @@ def test_each_kind_of_table_gives_the_same_seizure(tmp_path, name, text, encodin
         ("onset\tend\n70\t40", "line 2: it ends before it begins"),
         ("onset\tend\n00:01:10\t00:01:50", "is not seconds from the recording's start"),
         ("onset,end\n70,5,110,5", "line 2 has more cells"),
+        ("onset,end\n,110", "line 2: the label 'seizure' has no onset"),
+        ("onset,end,label\n#N/A,110,seizure", "line 2: the label 'seizure' has no onset"),
+        ("onset;end\n1.250;1.500", "may mark decimals or thousands"),
     ],
 )
 def test_a_doubtful_label_is_refused_and_never_read_as_background(tmp_path, text, cause):
@@ -125,6 +131,14 @@ def test_a_users_own_labels(tmp_path):
     text = "onset,end,label\n1,2,Anfall?\n10,20,TC-1\n30,40,seizure\n"
     own = {"seizure": ("tc-*",), "background": ("*",)}
     assert seizures_with(tmp_path, "night.csv", text, **own) == ((10, 20), (30, 40))
+
+
+def test_a_table_whose_labels_are_not_found_says_so_once(tmp_path):
+    for name in ("day", "night"):
+        write(tmp_path / f"{name}.edf")
+        (tmp_path / f"{name}.csv").write_text("onset,end,kind\n10,20,blink\n")
+    [warning] = label_warnings(find_entries([tmp_path]))
+    assert "each of its rows is taken for a seizure" in warning
 
 
 def test_a_table_that_names_a_missing_file_is_refused(tmp_path):
@@ -142,7 +156,8 @@ def test_annotations_say_what_was_taken_and_what_was_not_known(data, tmp_path):
     write(tmp_path / "other.edf")
     with pytest.raises(CorpusError, match=r"other\.edf has no labels"):
         ictal.evaluate(tmp_path)
-    assert len(find_entries([tmp_path], LabelRules(unlabelled_as_background=True))) == 2
+    report = ictal.evaluate(tmp_path, unlabelled_as_background=True, background_labels="eyes*")
+    assert (len(report.recordings), report.overall.seizures) == (2, 1)
 
 
 def test_a_cropped_raw_keeps_its_annotations_in_place(data):
@@ -152,6 +167,7 @@ def test_a_cropped_raw_keeps_its_annotations_in_place(data):
     raw.crop(6)
     for given in (raw, (raw, raw.annotations), (raw, [(64, 103)])):
         assert ictal.evaluate([given]).recordings[0].delays_s == pytest.approx(whole, abs=1)
+    assert ictal.evaluate((raw, [(64, 103)])).overall.found == 1
     with pytest.raises(CorpusError, match="the end is no duration"):
         ictal.evaluate([(raw, [(64, 39)])])
     with pytest.raises(CorpusError, match="labels must be in seconds"):
