@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.detector import accuracy, stress
 from benchmarks.detector.adaptation import adaptation
 from benchmarks.detector.opinions import opinions
+from benchmarks.detector.patient import patient_models
 from benchmarks.detector.study import Study
 from ictal.evaluation.plots import save_plots
 
@@ -24,6 +25,7 @@ PARTS = {
         accuracy.settings,
         stress.robustness,
         adaptation,
+        patient_models,
         opinions,
         accuracy.seeds,
     )
