@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -60,6 +61,10 @@ def test_score_and_demo_work_when_installed_from(home, way):
 
     result = json.loads(run(ictal, "score", "patient.edf", "--format", "json", cwd=home))
     assert (result["verdict"], len(result["events"])) == ("seizure", 1)
+    if way == "wheel":
+        lines = re.search(r"```python\n(.*?)```", (CHECKOUT / "README.md").read_text(), re.S)[1]
+        shutil.copy(home / "patient.edf", home / "night.edf")
+        assert "Verdict: seizure" in run(pip.with_name("python"), "-c", lines, cwd=home)
     with (
         running_demo(ictal, "--speed", "20", cwd=home, env=ENV) as url,
         httpx.Client(base_url=url, trust_env=False, timeout=60) as http,

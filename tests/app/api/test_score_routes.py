@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.recording_files import SEIZURE, csv_text, json_text, seizure_uv
 from tests.support.server import wait_for
+from tests.support.vendor_files import as_one_file, brainvision
 
 JSON = {"content-type": "application/json"}
 
@@ -79,6 +80,17 @@ def test_a_job_keeps_its_result_exports_and_clips_until_it_is_deleted(server, ed
     assert server.http.get(f"{url}/events/1/clip.edf").status_code == 404
     assert server.http.delete(url).status_code == 204
     assert (server.http.get(url).status_code, stored(server)) == (404, [])
+
+
+def test_a_zip_of_several_files_is_scored_and_none_of_them_is_kept(server, data, result, tmp_path):
+    packed = as_one_file(brainvision(tmp_path, seizure_uv(data))).read_bytes()
+    url = server.http.post("/v1/score/jobs", files={"file": ("a.zip", packed)}).headers["location"]
+    wait_for(lambda: server.get(url)["state"] == "done", 120)
+    (event,) = server.get(f"{url}/result")["events"]
+    assert event["detected_s"] == result["events"][0]["detected_s"]
+    (folder,) = stored(server)
+    assert not [path for path in folder.iterdir() if path.name in ("scratch", "upload")]
+    assert server.http.delete(url).status_code == 204
 
 
 def test_a_failed_job_tells_why(server):
