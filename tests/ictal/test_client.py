@@ -174,5 +174,7 @@ def test_the_browser_example_runs(server):
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.*")), ids=lambda path: path.name)
 def test_the_docs_show_each_example_as_it_is(example):
-    pages = [EXAMPLES.parent / "docs" / name for name in ("client.md", "streaming.md")]
+    pages = [
+        EXAMPLES.parent / "docs" / name for name in ("client.md", "library.md", "streaming.md")
+    ]
     assert any(example.read_text() in page.read_text() for page in pages)

@@ -1,9 +1,12 @@
 """Ictal in a notebook."""
 
 import math
+import re
+import runpy
 import subprocess
 import sys
 from itertools import cycle
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -36,6 +39,7 @@ def test_a_path_a_raw_an_array_a_frame_and_chunks_give_the_same(data, result):
         ictal.score(samples, **DESCRIBED),
         ictal.score(samples.T / 1e6, rate_hz=250, channels=LABELS),
         ictal.score(pd.DataFrame(samples, columns=LABELS), rate_hz=250),
+        ictal.score(pd.DataFrame(samples, columns=LABELS, dtype="Float64"), rate_hz=250),
         ictal.score(samples, rate_hz=250, rename={"1": "C3-P3", "2": "C4-P4"}),
         detector.finish(),
     ):
@@ -113,6 +117,9 @@ def test_a_result_shows_itself_and_labels_stay_text(data, result):
         (noise_uv(999), {"rate_hz": 250, "sensitivity": "max"}, "choose from low"),
         (np.zeros((3, 4, 500)), {"rate_hz": 250}, "must be .samples, channels"),
         ({"C3": []}, {}, "not a dict"),
+        (["a.edf", "b.edf"], {}, "one at a time"),
+        (pd.DataFrame({"C3": [1.0], "stage": ["W"]}), {"rate_hz": 250}, "drop them: stage"),
+        (noise_uv(999), {"rate_hz": 250, "rename": {0: "C3"}}, "rename maps labels"),
         ("no such file.edf", {}, "cannot be read"),
     ],
 )
@@ -131,6 +138,14 @@ def test_importing_loads_no_library_and_works_beside_a_users_own_app(data, tmp_p
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
     assert done.stdout.startswith(b"seizure 0."), done.stderr
+
+
+def test_the_tutorial_runs(capsys):
+    runpy.run_path(str(Path(__file__).parents[3] / "examples" / "tutorial.py"))
+    figures = map(float, re.findall(r"\d+(?:\.\d+)?", capsys.readouterr().out))
+    whole_s, chunked_s, opinion, shipped_s, own_s = figures
+    assert whole_s == chunked_s == 90 + shipped_s
+    assert (opinion > 0.5, own_s <= shipped_s) == (True, True)
 
 
 def test_a_patients_model_alarms_sooner_on_their_later_seizures(data, tmp_path):
