@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import traceback
+from typing import BinaryIO
 
 _NICENESS = 10
 """A tenth of a contested core. At 19, an upload to a busy machine would hardly advance."""
@@ -18,14 +19,18 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service, which ends this.
     if hasattr(os, "nice"):
         os.nice(_NICENESS)  # Before the imports, which take a second of a core.
+    # What a library or a user's analyzer prints must not get among the reports.
+    reports = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     try:
         for line in sys.stdin.buffer:
-            _serve(line)
+            _serve(line, reports)
+        reports.close()
     except BrokenPipeError:  # The service is gone.
         os._exit(0)
 
 
-def _serve(line: bytes) -> None:
+def _serve(line: bytes, reports: BinaryIO) -> None:
     from app.uploads.orders import DISK_FULL, Order, Report, result_path, scratch_path, upload_path
     from detectors.models.model import load_model
     from ictal.recordings.formats.spool import RESERVED_BYTES, check_room
@@ -39,8 +44,8 @@ def _serve(line: bytes) -> None:
     RESERVED_BYTES.set(order.reserved_bytes)
 
     def send(report: Report) -> None:
-        sys.stdout.buffer.write(report.model_dump_json().encode() + b"\n")
-        sys.stdout.buffer.flush()
+        reports.write(report.model_dump_json().encode() + b"\n")
+        reports.flush()
 
     def progress(share: float) -> None:
         nonlocal due

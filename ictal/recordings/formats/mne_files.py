@@ -1,6 +1,9 @@
 """Reads the formats that MNE knows."""
 
 import re
+import sys
+import threading
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +29,7 @@ BY_SUFFIX = {
 """Those that Ictal cannot tell by their content."""
 FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
 
+_OPENING = threading.Lock()
 _MAX_HEADER_BYTES = 1 << 22
 _NAMED_FILE = re.compile(r"^\s*(?:data|marker)file\s*[=:](.*(?:\n[ \t].*)*)", re.I | re.M)
 
@@ -44,7 +48,9 @@ def open_with_mne(path: Path, format: str, suffix: str) -> Recording:
             for name in _NAMED_FILE.findall(header.read(_MAX_HEADER_BYTES)):
                 check_beside(path, name.strip())
     with guard():
-        raw = mne.io.read_raw(path, preload=False, verbose="critical")
+        # Persyst's reader prints, and standard output may carry a result.
+        with _OPENING, redirect_stdout(sys.stderr):
+            raw = mne.io.read_raw(path, preload=False, verbose="critical")
         # Some readers follow links, as those of a data set under git-annex.
         for name in filter(None, raw.filenames):
             if Path(name) not in {one.resolve() for one in path.parent.iterdir()}:

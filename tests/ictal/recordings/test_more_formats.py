@@ -47,14 +47,16 @@ def expected(data):
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_same_events_by_its_name_and_as_an_upload(
-    data, expected, tmp_path, name
+    data, expected, tmp_path, capsys, name
 ):
     path = WRITERS[name](tmp_path, seizure_uv(data))
     assert find_recordings(tmp_path)[0] == [path]
+    capsys.readouterr()
     labels = {"channels": LABELS} if name == "matlab_73" else {}
     result = ictal.score(path, **labels)
     assert (times(result), result.derivations) == (expected, tuple(LABELS))
     assert times(ictal.score(as_one_file(path), **labels)) == expected
+    assert capsys.readouterr().out == ""
 
 
 @pytest.mark.parametrize("name", WRITERS)
