@@ -9,6 +9,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from detectors.kernel_cache import KernelCache
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
@@ -17,7 +19,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop over arrays on first use. It runs without the GIL."""
+    """Compile a loop over arrays on first use. It runs without the GIL.
+
+    Handing a new array back to Python takes longer than most kernels do, so those that run every
+    second fill an array of their caller's.
+    """
     return _compile(function)
 
 
@@ -47,10 +53,9 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable folder for the cache: compile at each start instead.
-        return cast(_Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    compiled._cache = KernelCache(compiled)
+    return cast(_Function, compiled)
 
 
 @summing_kernel
