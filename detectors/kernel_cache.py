@@ -27,6 +27,8 @@ _log = logging.getLogger(__name__)
 
 INSTALLED = Path(__file__).with_name("compiled")
 """Filled while the package is built, and only read after that."""
+used_files: set[Path] = set()
+"""What this process has loaded or saved, for the build to put into the package."""
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -40,11 +42,16 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         name = self._file_name(signature)
         for path in (folder / name for folder in (INSTALLED, *_folders())):
             try:
-                return compiler.CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
+                compiled = compiler.CompileResult._rebuild(
+                    context, *pickle.loads(path.read_bytes())
+                )
             except OSError:
                 continue
             except Exception:
                 _log.debug("%s is damaged, and is passed over", path, exc_info=True)
+            else:
+                used_files.add(path)
+                return compiled
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -61,6 +68,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                     partial.replace(folder / name)
                 finally:
                     partial.unlink(missing_ok=True)
+                used_files.add(folder / name)
                 return
 
     def _file_name(self, signature: Any) -> str:
@@ -68,7 +76,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         processor = self._kernel.targetctx.codegen().magic_tuple()
         parts = (versions, processor, numba.config.BOUNDSCHECK, signature, *_parts_of(self._kernel))
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()
-        return f"{self._kernel.__name__.strip('_')}-{digest[:24]}.nbc"
+        return f"{self._kernel.py_func.__name__.strip('_')}-{digest[:24]}.nbc"
 
 
 def _folders() -> list[Path]:

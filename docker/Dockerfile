@@ -14,7 +14,7 @@ ENV PATH=/opt/ictal/bin:$PATH \
 
 FROM base AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml hatch_build.py README.md ./
 COPY ictal ictal
 COPY detectors detectors
 COPY app app

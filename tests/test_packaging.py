@@ -60,6 +60,8 @@ def test_score_and_demo_work_when_installed_from(home, way):
     run(pip, "install", "--no-compile", requirement, cwd=home)
 
     result = json.loads(run(ictal, "score", "patient.edf", "--format", "json", cwd=home))
+    installed = next(home.glob("venv/lib/*/site-packages/detectors"))
+    assert not list(installed.glob("__pycache__/kernels/*")), "the first run had to compile"
     assert (result["verdict"], len(result["events"])) == ("seizure", 1)
     if way == "wheel":
         lines = re.search(r"```python\n(.*?)```", (CHECKOUT / "README.md").read_text(), re.S)[1]

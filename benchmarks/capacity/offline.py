@@ -3,6 +3,7 @@
 import cProfile
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import time
@@ -34,11 +35,25 @@ class Usage(NamedTuple):
     cpu_s: float
 
 
-def score(path: Path, *, kernel_cache: Path | None = None) -> Usage:
-    """With an empty `kernel_cache`, this is the first run after an installation."""
+def install(folder: Path) -> Usage:
+    """Build and install a fresh copy of the checkout into `folder`, without its dependencies."""
+    source, checkout = folder.with_name("source"), Path(__file__).parents[2]
+    shutil.copytree(checkout, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*-data"))
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target"]
+    cache = {"NUMBA_CACHE_DIR": str(folder.with_name("build-kernels"))}
+    return _run([*pip, str(folder), str(source)], os.environ | cache)
+
+
+def score(path: Path, *, kernel_cache: Path | None = None, installed: Path | None = None) -> Usage:
+    """With an empty `kernel_cache`, this is a first run: of the checkout, or of `installed`."""
     env = os.environ | ({"NUMBA_CACHE_DIR": str(kernel_cache)} if kernel_cache else {})
+    env |= {"PYTHONPATH": str(installed)} if installed else {}
     env.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles the bytecode of what it installs.
     command = [str(Path(sys.executable).with_name("ictal")), "score", str(path), "--format", "json"]
+    return _run(command, env)
+
+
+def _run(command: Sequence[str], env: dict[str, str]) -> Usage:
     cpu_s, started = _children_cpu_s(), time.perf_counter()
     subprocess.run(command, env=env, check=True, capture_output=True)
     return Usage(time.perf_counter() - started, _children_cpu_s() - cpu_s)

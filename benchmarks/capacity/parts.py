@@ -140,8 +140,15 @@ class Bench:
         wall_s, cpu_s = np.subtract(whole, start)
         print(f"| {self._sizes.file_s} s after start-up | {wall_s:.2f} | {cpu_s:.2f} |")
 
+    async def installing(self) -> None:
+        """An installation by pip, which compiles the kernels, and the first `ictal score`."""
+        built = offline.install(site := self._scratch / "site")
+        first = offline.score(self._file(60), kernel_cache=self._scratch / "unused", installed=site)
+        print(f"The installation took {built.wall_s:.1f} s, without the dependencies.", end=" ")
+        print(f"The first run took {first.wall_s:.1f} s, and {first.cpu_s:.1f} s of CPU.")
+
     async def compiling(self) -> None:
-        """The first `ictal score` after an installation, which compiles the kernels."""
+        """The first `ictal score` where the installed kernels do not fit, as on another CPU."""
         usage = offline.score(self._file(60), kernel_cache=self._scratch / "kernels")
         print(f"The first run took {usage.wall_s:.1f} s, and {usage.cpu_s:.1f} s of CPU.")
 
@@ -177,7 +184,7 @@ PARTS: dict[str, Callable[[Bench], Coroutine[Any, Any, None]]] = {
     part.__name__: part
     for part in (
         *(Bench.endurance, Bench.scaling, Bench.limit, Bench.gate, Bench.pipeline, Bench.lsl),
-        *(Bench.seizures, Bench.score, Bench.compiling, Bench.days),
+        *(Bench.seizures, Bench.score, Bench.installing, Bench.compiling, Bench.days),
     )
 }
 
