@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from detectors.fusion import IGNORANCE, Mass
 
@@ -78,8 +78,7 @@ class NewOnset:
     belief: float
 
 
-@dataclass(frozen=True, slots=True)
-class EegState:
+class EegState(NamedTuple):
     """The EEG's view of the second that ends at `time_s`."""
 
     time_s: float
@@ -88,7 +87,7 @@ class EegState:
     """Already discounted by quality and reliability."""
     quality: float = 0.0
     """The share of derivations that are usable."""
-    faults: Mapping[str, ChannelFault] = field(default_factory=dict)
+    faults: Mapping[str, ChannelFault] = {}
     """By input label, for this second alone: callers debounce."""
     coastline: float | None = None
     """The highest ratio of a derivation's coastline to its background."""
@@ -150,8 +149,7 @@ class Episode:
     """These three are a finding's, as its `Sign` gives them."""
 
 
-@dataclass(frozen=True, slots=True)
-class Decision:
+class Decision(NamedTuple):
     """All that is known about the second that ends at `time_s`."""
 
     time_s: float
@@ -172,7 +170,7 @@ class Decision:
     """For how long the signal has told nothing about the open episode."""
     findings: tuple[Episode, ...] = ()
     """Findings that began or ended in this second."""
-    values: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, float] = {}
     """The findings' measures, for the trends."""
     errors: tuple[str, ...] = ()
     """The parts that failed since the second before, each with its cause."""
@@ -180,7 +178,9 @@ class Decision:
     @property
     def signal_state(self) -> SignalState:
         """The EEG's, or without one that of the first modality that is there."""
-        states = (self.eeg.state, *(one.state for one in self.others.values()))
+        if self.eeg.state != "absent":
+            return self.eeg.state
+        states = (one.state for one in self.others.values())
         return next((state for state in states if state != "absent"), "absent")
 
     @property

@@ -77,12 +77,11 @@ class EpisodeTracker:
             if state.mass.belief > ALONE_THRESHOLD:
                 changed += self._begin("seizure", source, state.surge_onset_s, second)
         if not self._open and not changed:
-            return replace(second, calm=calm)
+            return second._replace(calm=calm)
         if self._open and not self._told and eeg.time_s >= self._open[0].detected_s:
             self._told, changed = True, (*changed, self._open[0])
         end = self._open[1] if self._open else None
-        return replace(
-            second,
+        return second._replace(
             seizing=self._seizing is not None,
             episodes=tuple({episode.number: episode for episode in changed}.values()),
             calm=calm,

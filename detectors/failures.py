@@ -28,5 +28,7 @@ class Failures:
 
     def take(self) -> tuple[str, ...]:
         """Those since the last call, each with its cause."""
+        if not self._new:
+            return ()
         new, self._new = self._new, {}
         return tuple(new.values())

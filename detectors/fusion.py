@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.arrays import Bools, Floats
 
 
-@dataclass(frozen=True, slots=True)
-class Mass:
+class Mass(NamedTuple):
     """One source's evidence. What it gives to neither answer is "don't know"."""
 
     seizure: float = 0.0
@@ -42,12 +42,11 @@ def combine(first: Mass, second: Mass) -> tuple[Mass, float]:
     The divisor is 1 - K, which the thesis's equation 5.5 garbles. Under total conflict the rule
     is undefined, and the result is ignorance.
     """
+    unknown, other_unknown = first.unknown, second.unknown
     conflict = first.seizure * second.no_seizure + first.no_seizure * second.seizure
-    seizure = first.seizure * (second.seizure + second.unknown) + first.unknown * second.seizure
-    calm = (
-        first.no_seizure * (second.no_seizure + second.unknown) + first.unknown * second.no_seizure
-    )
-    agreement = seizure + calm + first.unknown * second.unknown
+    seizure = first.seizure * (second.seizure + other_unknown) + unknown * second.seizure
+    calm = first.no_seizure * (second.no_seizure + other_unknown) + unknown * second.no_seizure
+    agreement = seizure + calm + unknown * other_unknown
     if agreement < 1e-12:
         return IGNORANCE, 1.0
     return Mass(seizure / agreement, calm / agreement), conflict

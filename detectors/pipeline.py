@@ -1,7 +1,6 @@
 """The whole flow for one patient: chunks in, one decision a second out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import starmap
 
 from detectors.arrays import Floats
@@ -43,17 +42,18 @@ class Pipeline:
 
     def _second(self, end_s: int, rows: Floats | None) -> Decision:
         others = {name: source.at(end_s) for name, source in self.sources.others.items()}
-        eeg = EegState(end_s, "absent")
         if rows is not None and self.sources.eeg:
             wake = not self._gated or any(one.surge for one in others.values())
             episode, hold = self.episodes.eeg_episode, self.episodes.holds_background
             eeg = self.sources.eeg.step(end_s, rows, self.tuning, episode, wake=wake, hold=hold)
+        else:
+            eeg = EegState(end_s, "absent")
         fused, conflict = combine_all(eeg.mass, (one.mass for one in others.values()))
         decision = Decision(end_s, fused, conflict, eeg, others)
         decision = self.episodes.step(decision, self.model.thresholds[self.tuning.sensitivity])
         findings, values = self.findings.step(decision, self.tuning.age_years)
         errors = eeg.errors + self.failures.take()
-        return replace(decision, findings=findings, values=values, errors=errors)
+        return decision._replace(findings=findings, values=values, errors=errors)
 
     def open(self, name: str, layout: Layout) -> None:
         """Add a stream, or bring one back. With the same layout, the background is kept.

@@ -28,22 +28,27 @@ class ModalitySource:
         self.detector: Detector | None = None
         self.layout: Layout | None = None
         self.label = ""
+        self._input = 0
         self._states: deque[ModalityState] = deque(maxlen=MAX_LEAD_S)
 
     def take(self, stream: str, layout: Layout, end_s: int, rows: Floats, log: Failures) -> bool:
         """Gives whether this second was a new one for the modality."""
         modality = MODALITIES[self.name]
-        if self.stream not in (None, stream) or (at := modality.input_of(layout)) is None:
+        if self.stream not in (None, stream):
             return False
-        self.stream, channel = stream, layout.inputs[at]
-        if self.layout is not layout and self.layout != layout:
-            self.layout, self.label, self.detector = layout, channel.label, None
-            self._states.clear()
+        if self.layout is not layout:
+            if (at := modality.input_of(layout)) is None:
+                return False
+            if self.layout != layout:
+                self.label, self.detector = layout.inputs[at].label, None
+                self._states.clear()
+            self.layout, self._input = layout, at
+        self.stream = stream
         if self._states and end_s <= self._states[-1].time_s:
             return False
         try:
-            self.detector = self.detector or modality.detector(channel.label, layout.rate_hz)
-            state = self.detector.step(end_s, layout.microvolts(rows, at))
+            self.detector = self.detector or modality.detector(self.label, layout.rate_hz)
+            state = self.detector.step(end_s, layout.microvolts(rows, self._input))
         except Exception as error:
             log.note(self.name, error)
             self.detector, state = None, ModalityState(end_s, "absent")
@@ -51,6 +56,8 @@ class ModalitySource:
         return True
 
     def at(self, time_s: int) -> ModalityState:
+        if self._states and self._states[-1].time_s == time_s:
+            return self._states[-1]
         state = next((one for one in reversed(self._states) if one.time_s <= time_s), None)
         if state and time_s - state.time_s <= MAX_AGE_S:
             return state

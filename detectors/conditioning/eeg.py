@@ -7,6 +7,7 @@ from detectors.conditioning.artefacts.stage import ArtefactStage, Found
 from detectors.conditioning.filters import Conditioner, band_pass
 from detectors.conditioning.layout import Layout
 from detectors.conditioning.quality import QualityCheck
+from detectors.conditioning.ranges import ranges_of
 from detectors.conditioning.ring import SAVED_S, RingBuffer
 from detectors.decisions import ChannelFault
 
@@ -42,12 +43,15 @@ class ConditionedEeg:
         """Where a tone was only now recognised, so that the last seconds were misjudged."""
         self.lost_to_artefacts = False
         """Some derivation's window is nothing but an artefact."""
-        self._had_tone = self.has_new_tone
+        self._had_tone = self._nowhere = self.has_new_tone
+        self._newest: Floats = np.zeros((len(labels), 0), np.float32)
         self.artefacts = artefacts
-        self._inputs = np.array(layout.eeg_inputs)
+        self._inputs = np.array(layout.eeg_inputs, np.uint32)
         self._quality = QualityCheck(layout)
+        none = len(layout.inputs)
         self._ends = np.array(
-            [(one.plus, -1 if one.minus is None else one.minus) for one in layout.derivations]
+            [(one.plus, none if one.minus is None else one.minus) for one in layout.derivations],
+            np.uint32,
         )
         self._scales = np.array([one.microvolts_per_unit for one in layout.inputs])
         self._wide = Conditioner(
@@ -71,44 +75,59 @@ class ConditionedEeg:
         if self.trace.end_s != end_s - 1:
             self.sound_s[:] = 0
         artefacts = self.artefacts
-        derived = _derive(rows, self._scales, self._ends, self._inputs)
+        derived = np.empty((len(rows), len(self._ends) + 1))
+        _derive(rows, self._scales, self._ends, self._inputs, derived)
         wide = self._wide.step(end_s, derived)
         band = self._narrow.step(end_s, wide.T)
-        sound = self._quality.step(rows, artefacts.rails.step(rows), derived, wide, band)
+        ranges = ranges_of(rows)
+        usable = self._quality.step(ranges, artefacts.rails.step(rows, ranges), derived, wide, band)
         found: Found = {}
-        sound &= ~artefacts.screen_second(band[:-1], band[-1], sound, found)
+        band, common = band[:-1], band[-1]
+        artefacts.screen_second(band, common, usable, found)
         self.trace.write(end_s, wide[:-1])
-        self.analysis.write(end_s, band[:-1])
-        self.sound_s = (self.sound_s + 1) * sound
-        usable = self.sound_s >= WINDOW_S
+        self.analysis.write(end_s, band)
+        _count_sound(self.sound_s, usable)
         artefacts.follow_rhythms(self.analysis, end_s, rows, self.sound_s, awake=awake)
         windows = self.analysis.read(end_s - WINDOW_S, end_s)
-        lost = artefacts.screen_window(windows, usable, found)
-        # What came before such a window is no use either.
-        self.sound_s[lost], self.lost_to_artefacts = WINDOW_S - 1, bool(lost.any())
-        has_tone = found.get("steady_rhythm", np.zeros_like(usable))
-        self.has_new_tone, self._had_tone = has_tone & ~self._had_tone, has_tone
+        self.lost_to_artefacts = False
+        if (lost := artefacts.screen_window(windows, usable, found)) is not None:
+            # What came before such a window is no use either.
+            self.sound_s[lost], self.lost_to_artefacts = WINDOW_S - 1, bool(lost.any())
+        has_tone = found.get("steady_rhythm", self._nowhere)
+        self.has_new_tone = has_tone & ~self._had_tone if found else has_tone
+        self._had_tone, self._newest = has_tone, artefacts.clean(windows)
         self.faults = self._quality.faults(found)
-        return usable & ~lost
+        return usable
 
     def window(self, end_s: int) -> Floats:
         """(derivations, samples) of the analysis window that ends at `end_s`, without artefacts."""
+        if end_s == self.analysis.end_s:
+            return self._newest
         return self.artefacts.clean(self.analysis.read(end_s - WINDOW_S, end_s))
 
 
 @kernel
-def _derive(rows: Floats, scales: Floats, ends: Ints, inputs: Ints) -> Floats:
-    """(samples, derivations + 1). The last column is the mean of the inputs that have a value."""
-    derived = np.empty((len(rows), len(ends) + 1))
+def _derive(rows: Floats, scales: Floats, ends: Ints, inputs: Ints, derived: Floats) -> None:
+    """Fills in (samples, derivations + 1). The last is the mean of the inputs that have a value.
+
+    An end that is past the last input stands for none.
+    """
+    microvolts = np.zeros(rows.shape[1] + 1)
     for row in range(len(rows)):
+        for at in range(rows.shape[1]):
+            microvolts[at] = rows[row, at] * scales[at]
         total, count = 0.0, 0
-        for at in inputs:
-            if abs(rows[row, at]) < 1e12:
-                total, count = total + rows[row, at] * scales[at], count + 1
-        derived[row, -1] = total / max(count, 1)
+        for at in range(len(inputs)):
+            if abs(rows[row, inputs[at]]) < 1e12:
+                total, count = total + microvolts[inputs[at]], count + 1
+        derived[row, len(ends)] = total / max(count, 1)
         for at in range(len(ends)):
-            plus, minus = ends[at, 0], ends[at, 1]
-            derived[row, at] = rows[row, plus] * scales[plus]
-            if minus >= 0:
-                derived[row, at] -= rows[row, minus] * scales[minus]
-    return derived
+            derived[row, at] = microvolts[ends[at, 0]] - microvolts[ends[at, 1]]
+
+
+@kernel
+def _count_sound(sound_s: Ints, sound: Bools) -> None:
+    """Count the newest second, and leave in `sound` only those whose whole window is."""
+    for at in range(len(sound)):
+        sound_s[at] = (sound_s[at] + 1) * sound[at]
+        sound[at] = sound_s[at] >= WINDOW_S

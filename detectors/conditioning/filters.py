@@ -79,18 +79,55 @@ class Conditioner:
             self._tail[:] = 0
         self._end_s = end_s
         rows = np.ascontiguousarray(rows, float)  # Each other form would compile its own kernel.
-        filtered = _filter(
-            rows, self._sections, self._state, self._levels, self._missing, self._bridge
-        )
-        return _resample(filtered, self._tail, self._output_rate_hz)
+        resampled = np.empty((rows.shape[1], self._output_rate_hz), np.float32)
+        _condition(
+            rows, self._sections, self._state, self._levels, self._missing, self._bridge,
+            self._tail, resampled,
+        )  # fmt: skip
+        return resampled
+
+
+@kernel
+def _condition(
+    rows: Floats,
+    sections: Floats,
+    state: Floats,
+    levels: Floats,
+    missing: Ints,
+    bridge: int,
+    tail: Floats,
+    resampled: Floats,
+) -> None:
+    """`tail` carries the last three filtered rows to the next second."""
+    filtered = np.empty((len(tail) + len(rows), rows.shape[1]))
+    _copy(tail, filtered)
+    _filter(rows, sections, state, levels, missing, bridge, filtered[len(tail) :])
+    _resample(filtered, resampled)
+    _copy(filtered[len(rows) :], tail)
+
+
+@kernel
+def _copy(rows: Floats, target: Floats) -> None:
+    """Assigning whole arrays would take seconds to compile."""
+    for row in range(len(rows)):
+        for channel in range(rows.shape[1]):
+            target[row, channel] = rows[row, channel]
 
 
 @kernel
 def _filter(
-    rows: Floats, sections: Floats, state: Floats, levels: Floats, missing: Ints, bridge: int
-) -> Floats:
+    rows: Floats,
+    sections: Floats,
+    state: Floats,
+    levels: Floats,
+    missing: Ints,
+    bridge: int,
+    filtered: Floats,
+) -> None:
     """Bridge dropouts and filter. `levels` holds each channel's offset and its last value."""
-    filtered, done, doubts = np.empty(rows.shape), 0, missing.sum()
+    done = doubts = 0
+    for count in missing:
+        doubts += count
     for row in range(len(rows)):
         for channel in range(rows.shape[1]):
             doubts += not abs(rows[row, channel]) < 1e12
@@ -112,46 +149,56 @@ def _filter(
                 value = levels[1, channel] if missing[channel] <= bridge else np.nan
             filtered[row, channel] = value - levels[0, channel]
     _run_sections(filtered[done:], sections, state)
-    return filtered
 
 
 @kernel
 def _run_sections(rows: Floats, sections: Floats, state: Floats) -> None:
     """In place. With the channels innermost, the processor filters several at once."""
+    if rows.shape[1] == 1:  # A lone channel's sections can overlap instead.
+        for row in range(len(rows)):
+            for at in range(len(sections)):
+                rows[row, 0], state[at, 0, 0], state[at, 1, 0] = _biquad(
+                    rows[row, 0], state[at, 0, 0], state[at, 1, 0], _terms(sections, at)
+                )
+        return
     for at in range(len(sections)):
-        b0, b1, b2 = sections[at, 0], sections[at, 1], sections[at, 2]
-        a1, a2 = sections[at, 4], sections[at, 5]
-        first, second = state[at, 0], state[at, 1]
+        terms, first, second = _terms(sections, at), state[at, 0], state[at, 1]
         for row in range(len(rows)):
             for channel in range(rows.shape[1]):
-                value = rows[row, channel]
-                result = b0 * value + first[channel]
-                # The tiny term keeps a flat channel's state out of slow denormal numbers.
-                first[channel] = b1 * value - a1 * result + second[channel] + 1e-30
-                second[channel] = b2 * value - a2 * result
-                rows[row, channel] = result
+                rows[row, channel], first[channel], second[channel] = _biquad(
+                    rows[row, channel], first[channel], second[channel], terms
+                )
 
 
 @kernel
-def _resample(rows: Floats, tail: Floats, count: int) -> Floats:
-    """Catmull-Rom interpolation. `tail` carries the last three rows to the next second."""
-    length, channels = rows.shape
-    padded = np.empty((length + 3, channels))
-    for row in range(length + 3):  # Assigning whole arrays would take seconds to compile.
-        source = tail[row] if row < 3 else rows[row - 3]
-        for channel in range(channels):
-            padded[row, channel] = source[channel]
-    resampled = np.empty((channels, count), np.float32)
+def _terms(sections: Floats, at: int) -> tuple[float, ...]:
+    return sections[at, 0], sections[at, 1], sections[at, 2], sections[at, 4], sections[at, 5]
+
+
+@kernel
+def _biquad(
+    value: float, first: float, second: float, terms: tuple[float, ...]
+) -> tuple[float, float, float]:
+    """One sample through one section, in transposed direct form II: the output and the state."""
+    b0, b1, b2, a1, a2 = terms
+    result = b0 * value + first
+    # The tiny term keeps a flat channel's state out of slow denormal numbers.
+    return result, b1 * value - a1 * result + second + 1e-30, b2 * value - a2 * result
+
+
+@kernel
+def _resample(rows: Floats, resampled: Floats) -> None:
+    """Catmull-Rom interpolation into (channels, samples). `rows` begin with three old ones."""
+    length, (channels, count) = len(rows) - 3, resampled.shape
     for sample in range(count):
         position = sample * length / count
         at = int(position)
         part = position - at
         for channel in range(channels):
-            a, b = padded[at, channel], padded[at + 1, channel]
-            c, d = padded[at + 2, channel], padded[at + 3, channel]
-            curve = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
-            resampled[channel, sample] = b + 0.5 * part * (c - a + part * curve)
-    for row in range(3):
-        for channel in range(channels):
-            tail[row, channel] = padded[length + row, channel]
-    return resampled
+            a, b = rows[at, channel], rows[at + 1, channel]
+            c, d = rows[at + 2, channel], rows[at + 3, channel]
+            if part:
+                curve = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
+                resampled[channel, sample] = b + 0.5 * part * (c - a + part * curve)
+            else:  # On a sample, its neighbours matter only if they are missing.
+                resampled[channel, sample] = np.nan if np.isnan(a + c + d) else b

@@ -6,8 +6,9 @@ from typing import get_args
 
 import numpy as np
 
-from detectors.arrays import Bools, Floats, Ints, kernel
+from detectors.arrays import Bools, Floats, Ints, kernel, mean_product
 from detectors.conditioning.layout import Layout
+from detectors.conditioning.ranges import HIGH, LOW, MISSING
 from detectors.decisions import ChannelFault
 
 MISSING_SHARE = 0.35
@@ -46,26 +47,31 @@ class QualityCheck:
         self._ends = np.array(
             [(one.plus, one.plus if one.minus is None else one.minus) for one in layout.derivations]
         )
+        self._pairs = self._ends.tolist()
         self._previous: Floats = np.zeros((0, len(self._ends)))
         self._of_inputs = np.full(len(layout.inputs), _SOUND)
         self._of_derivations = np.full(len(self._ends), _SOUND)
+        self._faulty = False
 
     def step(
-        self, rows: Floats, railed: Bools, derived: Floats, wide: Floats, band: Floats
+        self, ranges: Floats, railed: Bools, derived: Floats, wide: Floats, band: Floats
     ) -> Bools:
-        """Check raw (samples, inputs) and (samples, derivations), and both conditioned forms.
+        """Check the inputs' ranges, raw (samples, derivations), and both conditioned forms.
 
         `railed` tells which inputs are clipped. Gives the derivations that can be analysed.
         """
-        frozen = _repeats(self._previous, derived)
+        usable = np.zeros(len(self._ends), np.bool_)
+        self._faulty = _check(
+            ranges, railed, self._ends, self._previous, derived, wide, band,
+            self._of_inputs, self._of_derivations, usable,
+        )  # fmt: skip
         self._previous = derived
-        self._of_inputs, self._of_derivations, usable = _check(
-            rows, railed, self._ends, derived, wide, band, frozen
-        )
         return usable
 
     def faults(self, artefacts: Mapping[ChannelFault, Bools]) -> dict[str, ChannelFault]:
         """The newest second's, by label. `artefacts` lists the derivations that have others."""
+        if not (self._faulty or artefacts):
+            return {}
         of_inputs, of_derivations = self._of_inputs.tolist(), self._of_derivations.tolist()
         for fault, derivations in artefacts.items():
             for at in derivations.nonzero()[0].tolist():
@@ -81,7 +87,7 @@ class QualityCheck:
             fault = of_inputs[at]
             if fault == _SOUND and all(
                 of_derivations[one] != _SOUND
-                and all(of_inputs[end] == _SOUND for end in self._ends[one])
+                and all(of_inputs[end] == _SOUND for end in self._pairs[one])
                 for one in derivations
             ):
                 fault = of_derivations[derivations[0]]
@@ -95,14 +101,8 @@ class QualityCheck:
 
 
 @kernel
-def _input_fault(values: Floats, railed: bool) -> int:
-    low, high, missing = np.inf, -np.inf, 0
-    for value in values:
-        if abs(value) < 1e12:
-            low, high = min(low, value), max(high, value)
-        else:
-            missing += 1
-    if missing > MISSING_SHARE * len(values):
+def _input_fault(low: float, high: float, missing_share: float, railed: bool) -> int:
+    if missing_share > MISSING_SHARE:
         return _MISSING
     if low == high:
         return _FLAT
@@ -110,20 +110,13 @@ def _input_fault(values: Floats, railed: bool) -> int:
 
 
 @kernel
-def _rms(values: Floats) -> float:
-    total = 0.0
-    for value in values:
-        total += value * value
-    return math.sqrt(total / len(values))
-
-
-@kernel
 def _repeats(previous: Floats, rows: Floats) -> bool:
     """Whether every sample equals the one some lag of up to a second earlier, as when an
     amplifier hangs and sends its last buffer again and again."""
     for lag in range(1, len(previous) + 1):
-        same = True
-        for at in range(rows.size):
+        # The first value rules out nearly every lag.
+        same = previous[-lag, 0] == rows[0, 0]
+        for at in range(rows.size if same else 0):
             row, channel = divmod(at, rows.shape[1])
             before = rows[row - lag, channel] if row >= lag else previous[row - lag, channel]
             if before != rows[row, channel]:
@@ -145,23 +138,27 @@ def _raw_coastlines(rows: Floats) -> Floats:
 
 @kernel
 def _check(
-    rows: Floats,
+    ranges: Floats,
     railed: Bools,
     ends: Ints,
+    previous: Floats,
     derived: Floats,
     wide: Floats,
     band: Floats,
-    frozen: bool,
-) -> tuple[Ints, Ints, Bools]:
-    of_inputs = np.empty(rows.shape[1], np.int64)
-    for at in range(rows.shape[1]):
-        of_inputs[at] = _input_fault(rows[:, at], railed[at])
-    of_derivations = np.full(len(ends), _SOUND)
-    usable = np.zeros(len(ends), np.bool_)
-    coastlines = _raw_coastlines(derived)
+    of_inputs: Ints,
+    of_derivations: Ints,
+    usable: Bools,
+) -> bool:
+    """Fills in the last three, and tells whether there is any fault."""
+    faulty = False
+    for at in range(len(of_inputs)):
+        missing_share = ranges[MISSING, at] / len(derived)
+        of_inputs[at] = _input_fault(ranges[LOW, at], ranges[HIGH, at], missing_share, railed[at])
+        faulty |= of_inputs[at] != _SOUND
+    frozen, coastlines = _repeats(previous, derived), _raw_coastlines(derived)
     for at in range(len(ends)):
         plus, minus = of_inputs[ends[at, 0]], of_inputs[ends[at, 1]]
-        rms, wide_rms = _rms(band[at]), _rms(wide[at])
+        rms = math.sqrt(mean_product(band[at], band[at]))
         if np.isnan(rms) or plus == _MISSING or minus == _MISSING:
             of_derivations[at] = _MISSING
         elif (plus == _FLAT and minus == _FLAT) or rms < 1e-9:
@@ -176,7 +173,8 @@ def _check(
             # Mains is only what is large and out of all proportion to the rhythms.
             mains = coastlines[at] > max(MAINS_UV_PER_S, 1000 * rms)
             usable[at] = rms < LARGEST_RMS_UV and not (mains and rms < UNDER_MAINS_RMS_UV)
-            above_band = wide_rms**2 - rms**2
-            if mains or not usable[at] or above_band > max(INTERFERENCE_RMS_UV, rms) ** 2:
-                of_derivations[at] = _NOISY
-    return of_inputs, of_derivations, usable
+            above_band = mean_product(wide[at], wide[at]) - rms**2
+            noisy = mains or not usable[at] or above_band > max(INTERFERENCE_RMS_UV, rms) ** 2
+            of_derivations[at] = _NOISY if noisy else _SOUND
+        faulty |= of_derivations[at] != _SOUND
+    return faulty

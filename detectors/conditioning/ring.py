@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Ints
 
 SAVED_S = 90
 """Of a trace that is only looked at, this much is saved: enough for the start of a clip."""
@@ -33,16 +33,17 @@ class RingBuffer:
         self.capacity_s = capacity_s
         self.end_s: int | None = None
         self._saved_s = saved_s
-        self._data = np.full((len(labels), capacity_s * rate_hz), np.nan, np.float32)
+        self._data = np.full((capacity_s, len(labels), rate_hz), np.nan, np.float32)
+        """Second by second, so that a second's write touches one stretch of memory."""
 
     def write(self, end_s: int, samples: Floats) -> None:
         """Store the second that ends at `end_s`: (channels, rate_hz). Skipped ones become NaN."""
-        if self.end_s is not None:
+        if self.end_s is not None and end_s != self.end_s + 1:
             if end_s <= self.end_s:
                 raise ValueError(f"second {end_s} is not after the newest one, {self.end_s}")
             for skipped in range(max(self.end_s, end_s - self.capacity_s), end_s - 1):
-                self._slot(skipped)[:] = np.nan
-        self._slot(end_s - 1)[:] = samples
+                self._data[skipped % self.capacity_s] = np.nan
+        self._data[(end_s - 1) % self.capacity_s] = samples
         self.end_s = end_s
 
     def read(self, start_s: int, end_s: int) -> Floats:
@@ -50,35 +51,31 @@ class RingBuffer:
 
         The result may be a view, which later writes change: copy it to keep it.
         """
-        length = (end_s - start_s) * self.rate_hz
+        count, capacity_s = end_s - start_s, self.capacity_s
         newest = start_s if self.end_s is None else self.end_s
-        first, last = max(start_s, newest - self.capacity_s), min(end_s, newest)
-        offset = first % self.capacity_s * self.rate_hz
-        if (first, last) == (start_s, end_s) and offset + length <= self._data.shape[1]:
-            return self._data[:, offset : offset + length]
-        if (first, last) == (start_s, end_s):
-            rest = offset + length - self._data.shape[1]
-            return np.concatenate((self._data[:, offset:], self._data[:, :rest]), axis=1)
-        window = np.full((len(self.labels), length), np.nan, np.float32)
-        for second in range(first, last):
-            at = (second - start_s) * self.rate_hz
-            window[:, at : at + self.rate_hz] = self._slot(second)
-        return window
+        if newest - capacity_s <= start_s and end_s <= newest:
+            first = start_s % capacity_s
+            seconds = self._data[first : first + count]
+            if len(seconds) < count:
+                seconds = np.concatenate((seconds, self._data[: count - len(seconds)]))
+        else:
+            seconds = np.full((count, len(self.labels), self.rate_hz), np.nan, np.float32)
+            held = np.arange(max(start_s, newest - capacity_s), min(end_s, newest))
+            seconds[held - start_s] = self._data[held % capacity_s]
+        return seconds.swapaxes(0, 1).reshape(len(self.labels), count * self.rate_hz)
 
     def __getstate__(self) -> dict[str, Any]:
         if self._saved_s is None:
             return vars(self)
-        newest = self.read((self.end_s or 0) - self._saved_s, self.end_s or 0)
+        newest = self._data[self._saved_slots(self._saved_s)]
         return vars(self) | {"_data": newest.clip(-_HALF, _HALF).astype(np.float16)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if self._saved_s is not None:
-            newest, first_s = self._data, (self.end_s or 0) - self._saved_s
-            self._data = np.full((len(newest), self.capacity_s * self.rate_hz), np.nan, np.float32)
-            for at, second in enumerate(np.split(newest, self._saved_s, axis=1)):
-                self._slot(first_s + at)[:] = second
+            newest = self._data
+            self._data = np.full((self.capacity_s, *newest.shape[1:]), np.nan, np.float32)
+            self._data[self._saved_slots(self._saved_s)] = newest
 
-    def _slot(self, start_s: int) -> Floats:
-        offset = start_s % self.capacity_s * self.rate_hz
-        return self._data[:, offset : offset + self.rate_hz]
+    def _saved_slots(self, saved_s: int) -> Ints:
+        return (np.arange(-saved_s, 0) + (self.end_s or 0)) % self.capacity_s

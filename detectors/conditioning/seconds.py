@@ -51,16 +51,23 @@ class SecondCutter:
             raise ValueError(f"a chunk starts at {start_s:.3f} s, before {self.next_s:.3f} s")
         else:
             yield from self._skip(jump)
-        yield from self._fill(samples)
+        if len(samples) < self._room():  # As most chunks do, it leaves the second unfinished.
+            self._append(samples, len(samples))
+        else:
+            yield from self._fill(samples)
+
+    def _append(self, samples: Floats, count: int) -> None:
+        self._rows[self._filled : self._filled + count] = samples
+        self._filled += count
+        self._position += count
 
     def _fill(self, samples: Floats) -> Iterator[tuple[int, Floats]]:
         while len(samples):
-            count = min(len(samples), self._room())
-            self._rows[self._filled : self._filled + count] = samples[:count]
-            self._filled += count
-            self._position += count
+            room = self._room()
+            count = min(len(samples), room)
+            self._append(samples[:count], count)
             samples = samples[count:]
-            if not self._room():
+            if count == room:
                 end_s, rows = self._end_s, self._rows[: self._filled]
                 self._end_s += 1
                 self._filled = self._slipped = 0

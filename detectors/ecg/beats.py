@@ -7,8 +7,8 @@ from a tall T wave; and the threshold follows the last beats, so the unit and po
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,7 @@ MIN_LIKENESS = 0.88
 """A clean beat has both. Nine in ten real beats of hard records do, and few peaks of noise."""
 
 
-@dataclass(frozen=True, slots=True)
-class Beat:
+class Beat(NamedTuple):
     time_s: float
     height: float
     """Its QRS energy, in the signal's own scale."""

@@ -43,8 +43,17 @@ class HeartBelief:
         self._surging_s = self._doubt_s = 0
         self._degraded = False
 
-    def step(self, end_s: int, beats_s: tuple[float, ...], quality: float = 1.0) -> EcgState:
-        """Take the beats that this second confirmed. Leave out a second that can't be trusted."""
+    def step(
+        self,
+        end_s: int,
+        beats_s: tuple[float, ...],
+        quality: float = 1.0,
+        raw: tuple[float, float] | None = None,
+    ) -> EcgState:
+        """Take the beats that this second confirmed. Leave out a second that can't be trusted.
+
+        `raw` is only passed on to the state.
+        """
         if self._end_s != end_s - 1:
             self._interrupt(end_s)
         self._end_s = end_s
@@ -54,7 +63,7 @@ class HeartBelief:
             self._rest(end_s)
             rate_bpm = None if rate is None else rate.bpm
             return EcgState(
-                end_s, "warming_up", IGNORANCE, quality, rate_bpm=rate_bpm, beats_s=beats_s
+                end_s, "warming_up", IGNORANCE, quality, rate_bpm=rate_bpm, beats_s=beats_s, raw=raw
             )
 
         if self._latch and end_s < self._latch[0]:
@@ -74,7 +83,7 @@ class HeartBelief:
             self._latch = end_s + LATCH_S, baseline_bpm
         onset_s = self._onset_s if surge else None
         state = self._state(quality, regular=rate.regular)
-        return EcgState(end_s, state, mass, quality, None, surge, onset_s, rate.bpm, beats_s)
+        return EcgState(end_s, state, mass, quality, None, surge, onset_s, rate.bpm, beats_s, raw)
 
     def _mass(self, rise_bpm: float) -> Mass:
         if rise_bpm <= SURGE_BPM:

@@ -45,13 +45,13 @@ class EcgDetector:
         samples = self._filters.step(end_s, microvolts[:, None])
         self.trace.write(end_s, samples)
         verdict = self._quality.step(end_s, microvolts, self._finder.step(end_s, samples[0]))
+        raw = self._quality.raw
         if verdict.fault:
-            state = EcgState(end_s, "blind", fault=verdict.fault)
+            state = EcgState(end_s, "blind", fault=verdict.fault, raw=raw)
         elif verdict.quality:
-            state = self._belief.step(end_s, verdict.beats_s, verdict.quality)
+            state = self._belief.step(end_s, verdict.beats_s, verdict.quality, raw)
         else:
-            state = EcgState(end_s, "warming_up", beats_s=verdict.beats_s)
-        state = replace(state, raw=self._quality.raw)
+            state = EcgState(end_s, "warming_up", beats_s=verdict.beats_s, raw=raw)
         self._beats.append((end_s, state.beats_s))
         self._history.write(end_s, np.array([[state.rate_bpm or math.nan], [verdict.pause_s]]))
         return state

@@ -24,6 +24,7 @@ SHAPES = 4
 """A beat is compared with this many before it, so that bigeminy still finds its like."""
 LOYALTY = 1.5
 """A QRS with lobes of similar height keeps its tip on the side where the last one's was."""
+_MOST_PEAKS = RATE_HZ // REFRACTORY + 2
 
 
 class Transform:
@@ -42,9 +43,9 @@ class Transform:
         A peak is its tip's column, its height, its sharpness (scale 2³ alone), and the highest
         energy that follows within `LOOK_AHEAD`.
         """
-        polarity = float(self._shapes[-1, SHAPE])
-        peaks, floor, top = _step(samples, self._held, _wavelets(), polarity)
-        return peaks.tolist(), floor, top
+        peaks = np.empty((_MOST_PEAKS, 4))
+        count, floor, top = _step(samples, self._held, _wavelets(), self._shapes, peaks)
+        return peaks[:count].tolist(), floor, top
 
     def learn(self, column: float) -> float:
         """Keep a beat's shape, and give its best correlation with those kept before."""
@@ -71,14 +72,15 @@ def _wavelets() -> Floats:
 
 @kernel
 def _step(
-    samples: Floats, held: Floats, wavelets: Floats, polarity: float
-) -> tuple[Floats, float, float]:
+    samples: Floats, held: Floats, wavelets: Floats, shapes: Floats, peaks: Floats
+) -> tuple[int, float, float]:
     """The rows of `held` are the signal, both scales and their smoothed energy, all aligned."""
     size, count, half = held.shape[1], len(samples), wavelets.shape[1] // 2
     signal, coarse, fine, energy = held[0], held[1], held[2], held[3]
     for row in range(4):
-        for at in range(size - count):
-            held[row, at] = held[row, at + count]
+        older, newer = held[row], held[row, count:]
+        for at in range(len(newer)):
+            older[at] = newer[at]
     for at in range(size - count, size):
         value = samples[at - size + count]
         signal[at] = signal[at - 1] if np.isnan(value) else value
@@ -96,8 +98,8 @@ def _step(
     for at in range(first, first + count):
         energy[at] = math.sqrt(energy[at])
     ready = first - LOOK_AHEAD
-    peaks = _peaks(held, ready, ready + count, polarity)
-    return peaks, _lower_quartile(energy[ready : ready + count]), _highest(energy, 0, first + count)
+    found = _peaks(held, ready, ready + count, shapes[-1, SHAPE], peaks)
+    return found, _lower_quartile(energy[ready : ready + count]), _highest(energy, 0, first + count)
 
 
 @kernel
@@ -113,29 +115,31 @@ def _convolve(signal: Floats, weights: Floats, result: Floats) -> None:
 @kernel
 def _highest(values: Floats, first: int, last: int) -> float:
     highest = 0.0
-    for at in range(first, last):
-        highest = max(highest, abs(values[at]))
+    for value in values[first:last]:
+        highest = max(highest, abs(value))
     return highest
 
 
 @kernel
 def _lower_quartile(energy: Floats) -> float:
     """Even at 200 beats a minute it lies between the QRSs. Zeros are from before the start."""
-    quartile = _highest(energy, 0, len(energy))
-    for at in range(0, len(energy), 8):
-        below, written = 0, 0
-        for other in range(0, len(energy), 8):
-            below += 0 < energy[other] < energy[at]
-            written += energy[other] > 0
-        if energy[at] > 0 and 4 * below >= written:
-            quartile = min(quartile, energy[at])
+    quartile, written, sampled = _highest(energy, 0, len(energy)), 0, np.empty(len(energy) // 8)
+    for at in range(len(sampled)):
+        sampled[at] = energy[8 * at]
+        written += sampled[at] > 0
+    for value in sampled:
+        if 0 < value < quartile:
+            below = 0
+            for at in range(len(sampled)):
+                below += (sampled[at] > 0) & (sampled[at] < value)
+            quartile = value if 4 * below >= written else quartile
     return quartile
 
 
 @kernel
-def _peaks(held: Floats, first: int, last: int, polarity: float) -> Floats:
+def _peaks(held: Floats, first: int, last: int, polarity: float, peaks: Floats) -> int:
+    """Fills in the first rows of `peaks`, and gives their number."""
     signal, coarse, fine, energy = held[0], held[1], held[2], held[3]
-    peaks = np.empty(((last - first) // REFRACTORY + 2, 4))
     count = 0
     for at in range(first, last):
         height = energy[at]
@@ -157,7 +161,7 @@ def _peaks(held: Floats, first: int, last: int, polarity: float) -> Floats:
         peaks[count, 2] = _highest(fine, at - SMOOTHING, at + SMOOTHING + 1)
         peaks[count, 3] = _highest(energy, at + REFRACTORY, at + LOOK_AHEAD)
         count += 1
-    return peaks[:count]
+    return count
 
 
 @kernel

@@ -6,7 +6,7 @@ Neither test knows the unit, so a wrong gain never blinds the heart.
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ RAIL_SHARE = 0.3
 """A second with this share of its samples at its extremes is against the amplifier's rails."""
 
 
-@dataclass(frozen=True, slots=True)
-class Verdict:
+class Verdict(NamedTuple):
     """One second. With neither quality nor a fault, it is too early to say."""
 
     quality: float = 0.0
@@ -65,8 +64,8 @@ class QualityCheck:
             self._pauses.interrupt()
         self._end_s = end_s
         pause_s = self._pauses.step(beats, level, span)
-        self._clean.extend(beat.clean and not square for beat in beats)
-        if beats:
+        for beat in beats:
+            self._clean.append(beat.clean and not square)
             self._heard_s = end_s
 
         if missing > 0.5:

@@ -4,8 +4,8 @@ import bisect
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 RATE_BEATS = 8
 """The rate is the median of this many overlapping pairs of intervals. A premature beat and its
@@ -24,8 +24,7 @@ BASELINE_LAG_S = 30
 MIN_BASELINE_S = 10
 
 
-@dataclass(frozen=True, slots=True)
-class Rate:
+class Rate(NamedTuple):
     bpm: float
     regular: bool
     lasting_bpm: float

@@ -1,6 +1,6 @@
 """Weighs what the open gate shows: is it a seizure, a doubtful rhythm, or a new onset?"""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ SHORT_BACKGROUND_DOUBT = 1.5
 """A background of a few seconds may be a passing quiet, so a rise above it counts less."""
 
 
-@dataclass(frozen=True, slots=True)
-class Assessment:
+class Assessment(NamedTuple):
     mass: Mass
     levels: Floats
     """The evidence in each derivation."""
@@ -50,8 +49,9 @@ class Assessor:
     ) -> Assessment:
         """`shift` is added to each derivation's score. `episode` is the EEG's open one."""
         combiner, forests = self._combiner, self._combiner.forests
-        self._warm.forget(window.misjudged)
-        self._cold.forget(window.misjudged)
+        if len(window.misjudged):
+            self._warm.forget(window.misjudged)
+            self._cold.forget(window.misjudged)
         warm = self._warm.step(
             end_s, window.derivations, forests.score_warm(window.features) + shift
         )

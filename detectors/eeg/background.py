@@ -46,6 +46,8 @@ class Background:
         shape = (derivations, len(LEVELS))
         self.usual: Floats = np.full(shape, np.nan, np.float32)
         self.high: Floats = np.full(shape, np.nan, np.float32)
+        self.coastlines: Floats = np.full(derivations, np.nan, np.float32)
+        """The usual ones, in µV."""
         self.young: Bools = np.ones(derivations, np.bool_)
         self._entries = np.full((*shape, MEMORY_S // EVERY_S), np.nan, np.float32)
         self._count = 0
@@ -92,15 +94,17 @@ class Background:
     def _refresh(self) -> None:
         usual, high, counts = _quantiles(np.sort(self._entries), READY_S // EVERY_S)
         self.usual, self.high = np.maximum(usual, self._least), np.maximum(high, self._least)
+        self.coastlines = np.exp(self.usual[:, 0])
         self.young = counts * EVERY_S < self._settled_s
 
     def _screen(self) -> None:
         """Keep out a suppression, and forget one as soon as a steady EEG has followed it."""
-        _screen(self._entries, self._count, self.usual[:, _AMPLITUDE])
+        _screen(self._entries, self._count, self.usual)
 
 
 @kernel
-def _screen(entries: Floats, newest: int, usual: Floats) -> None:
+def _screen(entries: Floats, newest: int, usual_levels: Floats) -> None:
+    usual = usual_levels[:, _AMPLITUDE]
     low, change, size = np.log(LOW_VOLTAGE_UV), np.log(SUDDEN_CHANGE), entries.shape[2]
     for at in range(len(entries)):
         amplitudes = entries[at, _AMPLITUDE]
@@ -108,7 +112,7 @@ def _screen(entries: Floats, newest: int, usual: Floats) -> None:
         if amplitude < low and amplitude < usual[at] - change:
             entries[at, :, newest % size] = np.nan
         outgrown = usual[at] < low
-        for back in range(READY_S // EVERY_S):
+        for back in range(READY_S // EVERY_S if outgrown else 0):
             outgrown &= amplitudes[(newest - back) % size] > usual[at] + change
         for back in range(READY_S // EVERY_S, size if outgrown else 0):
             entries[at, :, (newest - back) % size] = np.nan

@@ -1,7 +1,5 @@
 """One patient's EEG: from raw seconds to a belief."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
@@ -53,7 +51,7 @@ class EegDetector:
         observer = self._observer
         wake = wake or self._stay_awake or episode is not None
         window = observer.step(end_s, rows, wake=wake, hold=hold)
-        quality = int(np.count_nonzero(observer.usable)) / len(observer.usable)
+        quality = observer.usable_share
         errors = self._assessor.opinions.errors
         state = EegState(
             end_s,
@@ -62,7 +60,7 @@ class EegDetector:
             quality,
             observer.eeg.faults,
             observer.ratio,
-            errors=tuple(errors.pop(name) for name in list(errors)),
+            errors=tuple(errors.pop(name) for name in list(errors)) if errors else (),
         )
         if window is None:
             self._onset_s, self._stay_awake, self._levels = None, False, None
@@ -87,6 +85,8 @@ class EegDetector:
 
     def scores(self) -> dict[str, float]:
         """From 0 to 1 for each derivation in the newest second. NaN for one that is unusable."""
+        if self._levels is None and self._observer.usable_share == 1:
+            return dict.fromkeys(self.trace.labels, 0.0)
         scores = 0.0 if self._levels is None else 0.5 + 0.5 * np.tanh(self._levels / 2)
         values = np.where(self._observer.usable, scores, np.nan).tolist()
         return dict(zip(self.trace.labels, values, strict=True))
@@ -126,7 +126,7 @@ class EegDetector:
         found = self._assessor.assess(end_s, window, shift, episode)
         self._levels = found.levels
         levels = found.levels[window.derivations]
-        order = np.argsort(-levels, kind="stable")[:MOST_NAMED]
+        order = (-levels).argsort(kind="stable")[:MOST_NAMED]
         self._leader = int(window.derivations[order[0]])
         self._adaptation.remember(end_s, window.features[order[0]])
         self._stay_awake = found.stay_awake
@@ -135,8 +135,7 @@ class EegDetector:
         elif self._onset_s is None:
             self._onset_s = end_s - WINDOW_S
         named = window.derivations[order[levels[order] > INVOLVED]].tolist()
-        return replace(
-            state,
+        return state._replace(
             # A dead channel can hide a seizure, but cannot take away one that the others show.
             mass=Mass(found.mass.seizure, found.mass.no_seizure * state.quality),
             gate_open=True,

@@ -1,7 +1,7 @@
 """All of the EEG's analysis that needs no fitted model. Training and the bedside share it."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from detectors.conditioning.eeg import ANALYSIS_RATE_HZ, ConditionedEeg
 from detectors.conditioning.layout import Layout
 from detectors.eeg.background import EVERY_S, Background
 from detectors.eeg.features.describer import FEATURES, Describer, drop_background
-from detectors.eeg.spectrum import levels, power_spectrum
-from detectors.gate import Gate, coastline
+from detectors.eeg.spectrum import measure
+from detectors.gate import Gate, coastline, highest_ratio
 
 OPENERS = 2
 """How many derivations the papers' analyzers read: those whose coastline rose most."""
@@ -21,8 +21,7 @@ NOMINAL_AMPLITUDE_UV = 25.0
 _AMPLITUDE = FEATURES.index("amplitude")
 
 
-@dataclass(frozen=True, slots=True)
-class WindowFeatures:
+class WindowFeatures(NamedTuple):
     """What the open gate shows: the usable derivations, and a row of features for each."""
 
     derivations: Ints
@@ -46,6 +45,7 @@ class Observer:
         self.background = background(count)
         self.describer = Describer(layout, self.eeg)
         self.usable: Bools = np.zeros(count, np.bool_)
+        self.usable_share = 0.0
         self.coastlines: Floats = np.zeros(count)
         self.levels: Floats | None = None
         """The newest window's, in the seconds in which a background takes one."""
@@ -63,26 +63,29 @@ class Observer:
         self.usable = usable = self.eeg.step(end_s, rows, awake=self._gate.is_open(end_s))
         self.ratio = self.levels = None
         derivations = usable.nonzero()[0]
+        self.usable_share = len(derivations) / len(usable)
         if not len(derivations):
             return None
-        self._windows = windows = np.array(self.eeg.window(end_s))
-        self.coastlines = coastline(windows)
+        self._windows = windows = self.eeg.window(end_s)
+        self.coastlines, measures = coastline(windows), None
         if end_s % EVERY_S == 0:
-            self.levels = levels(self.coastlines, power_spectrum(windows))
-            self.levels[~usable] = np.nan
+            measures = measure(windows, self.coastlines)
+            self.levels = measures.levels
+            if len(derivations) < len(usable):
+                self.levels = np.where(usable[:, None], self.levels, np.nan)
         if hold:
             self.background.hold()
         elif self.levels is not None:
             self.background.offer(self.levels)
-        ratios = (self.coastlines / np.exp(self.background.usual[:, 0]))[derivations]
-        highest = float(np.fmax.reduce(ratios))
+        highest, unknown = highest_ratio(self.coastlines, self.background.coastlines, usable)
         self.ratio = None if math.isnan(highest) else highest
-        forced = wake or math.isnan(ratios.sum())
-        if not self._gate.step(end_s, self.ratio or 0.0, forced=forced):
+        if not self._gate.step(end_s, self.ratio or 0.0, forced=wake or unknown):
             return None
+        self.describer.remember(end_s, measures or measure(windows, self.coastlines))
         features = self.describer.describe(end_s, derivations, self.background)
-        amplitudes_uv = np.exp(features[:, _AMPLITUDE])
-        outgrown = not hold and self.background.is_outgrown(amplitudes_uv, derivations)
+        outgrown = not hold and self.background.is_outgrown(
+            np.exp(features[:, _AMPLITUDE]), derivations
+        )
         if outgrown:
             drop_background(features)
         misjudged = self.eeg.has_new_tone.nonzero()[0]
@@ -97,7 +100,9 @@ class Observer:
     def openers(self) -> Floats:
         """The newest windows whose coastline rose most, in units of their background amplitude."""
         derivations, usual = self.usable.nonzero()[0], self.background.usual
-        ranks = self.coastlines if self.ratio is None else self.coastlines / np.exp(usual[:, 0])
+        ranks = (
+            self.coastlines if self.ratio is None else self.coastlines / self.background.coastlines
+        )
         openers = derivations[np.argsort(-ranks[derivations])[:OPENERS]]
         usual_uv = np.exp(usual[openers, 1:2])
         usual_uv[np.isnan(usual_uv)] = NOMINAL_AMPLITUDE_UV

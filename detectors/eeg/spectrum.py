@@ -1,6 +1,7 @@
 """Band powers of an analysis window: all that the background needs beside the coastline."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from detectors.conditioning.eeg import ANALYSIS_RATE_HZ, WINDOW_S
 BAND_EDGES_HZ = (0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 10.0, 13.0, 17.0, 24.0)
 BANDS = tuple(f"{low:g}_{high:g}_hz" for low, high in pairwise(BAND_EDGES_HZ))
 LEVELS = ("coastline", "amplitude", *BANDS)
-"""The columns of `levels`. Each is the natural logarithm of an amplitude in µV."""
+"""The columns of the levels. Each is the natural logarithm of an amplitude in µV."""
 
 _SAMPLES = WINDOW_S * ANALYSIS_RATE_HZ
 FREQUENCIES_HZ = np.fft.rfftfreq(_SAMPLES, 1 / ANALYSIS_RATE_HZ)
@@ -27,16 +28,17 @@ _SUMS = np.array(
 ).T
 
 
-def power_spectrum(windows: Floats) -> Floats:
-    """(channels, samples) in, µV² per bin of FREQUENCIES_HZ out."""
-    power: Floats = np.abs(np.fft.rfft(windows * _TAPER)) ** 2
-    return power
-
-
-def levels(coastlines: Floats, power: Floats) -> Floats:
+class Measures(NamedTuple):
+    levels: Floats
     """(channels, LEVELS)."""
-    result = np.empty((len(power), len(LEVELS)), np.float32)
-    result[:, 0] = coastlines**2
-    result[:, 1:] = power @ _SUMS
-    logarithms: Floats = 0.5 * np.log(result + 1e-6)
-    return logarithms
+    power: Floats
+    """(channels, bins): µV² per bin of FREQUENCIES_HZ."""
+
+
+def measure(windows: Floats, coastlines: Floats) -> Measures:
+    """Of (channels, samples), and the coastline of each."""
+    power = np.square(np.abs(np.fft.rfft(windows * _TAPER)))
+    squares = np.empty((len(power), len(LEVELS)), np.float32)
+    squares[:, 0] = coastlines * coastlines
+    squares[:, 1:] = power @ _SUMS
+    return Measures(0.5 * np.log(squares + 1e-6), power)

@@ -35,31 +35,31 @@ class _Follower:
         self.share = f"{kind}_share"
         self._kind = kind
         self._open: Episode | None = None
-        self._count = self._shown_s = self._clear_s = 0
+        self._count = self.shown_s = self._clear_s = 0
         self._last_s = self._ended_s = -1e18
         self._sides: dict[PatternSide | None, tuple[int, float]] = {}
         """For each side that the open episode has shown: its seconds, and the sum of the rates."""
 
     def step(self, time_s: float, sign: Sign) -> tuple[Episode, ...]:
-        if not (sign.present or self._shown_s):
+        if not (sign.present or self.shown_s):
             return ()
         kind = FINDINGS[self._kind]
-        if self._shown_s and time_s - self._last_s > kind.clear_s:
+        if self.shown_s and time_s - self._last_s > kind.clear_s:
             ended = self.finish("resolved" if self._clear_s else "signal_ended")
             return ended + self.step(time_s, sign)
         if not sign.present:
             self._clear_s += sign.present is not None
             return self.finish("resolved") if self._clear_s >= kind.clear_s else ()
-        self._shown_s = self._shown_s + 1 if self._last_s == time_s - 1 else 1
+        self.shown_s = self.shown_s + 1 if self._last_s == time_s - 1 else 1
         self._last_s, self._clear_s = time_s, 0
-        if not self._open and self._shown_s < kind.least_s:
+        if not self._open and self.shown_s < kind.least_s:
             return ()
         seconds, total_hz = self._sides.get(sign.side, (0, 0.0))
         self._sides[sign.side] = seconds + 1, total_hz + (sign.rate_hz or 0.0)
         if self._open:
             return ()
         self._count += 1
-        onset_s = time_s - self._shown_s if sign.onset_s is None else sign.onset_s
+        onset_s = time_s - self.shown_s if sign.onset_s is None else sign.onset_s
         episode = Episode(self._count, kind.source, max(onset_s, self._ended_s), time_s)
         self._open = self._described(
             replace(episode, kind=self._kind, channels=sign.channels, uncertain=sign.uncertain)
@@ -67,7 +67,7 @@ class _Follower:
         return (self._open,)
 
     def finish(self, reason: EndReason) -> tuple[Episode, ...]:
-        ended, self._open, self._shown_s = self._open, None, 0
+        ended, self._open, self.shown_s = self._open, None, 0
         if ended is None:
             return ()
         ended = replace(self._described(ended), end_s=self._last_s, end_reason=reason)
@@ -97,8 +97,10 @@ class FindingTracker:
         for kind, follower in self._followers.items():
             try:
                 sign = follower.finder.step(decision, self._context)
-                changed += follower.step(decision.time_s, sign)
-                values |= sign.values
+                if sign.present or follower.shown_s:
+                    changed += follower.step(decision.time_s, sign)
+                if sign.values:
+                    values |= sign.values
             except Exception as error:
                 self._failures.note(kind, error)
                 sign = UNKNOWN

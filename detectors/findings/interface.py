@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from detectors.decisions import Decision, PatternSide
 from detectors.sources import Sources
@@ -12,14 +12,13 @@ _Reading = TypeVar("_Reading")
 _Reading_co = TypeVar("_Reading_co", covariant=True)
 
 
-@dataclass(frozen=True, slots=True)
-class Sign:
+class Sign(NamedTuple):
     """What one second shows."""
 
     present: bool | None
     """None if the signal cannot tell."""
     channels: tuple[str, ...] = ()
-    values: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, float] = {}
     """Measures for the trends, by name."""
     onset_s: float | None = None
     """For a sign that takes a while to show: when it began."""

@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, kernel
+from detectors.arrays import Floats, Ints, kernel, summing_kernel
 from detectors.conditioning.eeg import ANALYSIS_RATE_HZ
 from detectors.decisions import Decision
 from detectors.findings.interface import ABSENT, UNKNOWN, Context, FindingKind, Sign
@@ -35,6 +35,9 @@ _BESIDE_EYES = 0.3
 _SMOOTHING, _APART = 4, 16
 _BEFORE, _AFTER, _SLIDE = 12, 20, 4
 """Samples: a discharge's extent, and how far it may be slid to match the others."""
+_COMPARED = (_BEFORE + _AFTER) // 2
+"""Discharges are compared at every second sample."""
+_SPAN = _COMPARED + _SLIDE
 _MOST = 12
 
 
@@ -51,7 +54,7 @@ class DischargeMeter:
         stretch = context.read(StretchMeter, decision)
         if isinstance(stretch, Stretch):
             self._sign = self._search(stretch, decision.time_s)
-        elif stretch:
+        elif stretch is not None:
             self._sign = stretch
         return self._sign
 
@@ -99,21 +102,24 @@ class PeriodicDischarges:
         return context.read(DischargeMeter, decision)
 
 
-@kernel
+@summing_kernel
 def weighted_slopes(signal: Floats, weights: Floats) -> Floats:
     """Slopes that favour sharp waves and pass no muscle. A derivation counts for more the more its
     peaks stand out, so that a focus is not lost among the others."""
     slopes = np.zeros(signal.shape, np.float32)
     for at in range(len(signal)):
-        own, slope, squares, fourths = signal[at], slopes[at], 1e-9, 0.0
-        for t in range(3, len(own) - 3 if weights[at] else 0):
-            slope[t] = (
-                own[t + 1] + 2 * own[t + 2] + own[t + 3] - own[t - 1] - 2 * own[t - 2] - own[t - 3]
-            )
-            squares, fourths = squares + slope[t] ** 2, fourths + np.float64(slope[t]) ** 4
-        kurtosis = len(own) * fourths / squares**2
+        if not weights[at]:
+            continue
+        x, slope, squares, fourths = signal[at], slopes[at, 3:-3], 1e-9, 0.0
+        for t in range(len(slope)):
+            after, before = x[t + 4] + 2 * x[t + 5] + x[t + 6], x[t + 2] + 2 * x[t + 1] + x[t]
+            slope[t] = after - before
+        for t in range(len(slope)):
+            square = np.float64(slope[t]) * slope[t]
+            squares, fourths = squares + square, fourths + square * square
+        kurtosis = len(x) * fourths / squares**2
         gain = np.float32(weights[at] * min(max(kurtosis - 2.5, 0.25), 4.0) ** 0.5)
-        for t in range(len(own)):
+        for t in range(len(slope)):
             slope[t] *= gain
     return slopes
 
@@ -125,9 +131,11 @@ def _energy(slopes: Floats) -> Floats:
     for at in range(len(slopes)):
         for sample in range(count):
             squares[sample] += slopes[at, sample] ** 2
-    for sample in range(_SMOOTHING, count - _SMOOTHING):
-        for near in range(-_SMOOTHING, _SMOOTHING + 1):
-            energy[sample] += squares[sample + near] * (_SMOOTHING + 1 - abs(near))
+    smoothed = energy[_SMOOTHING:-_SMOOTHING]
+    for near in range(2 * _SMOOTHING + 1):
+        weight = _SMOOTHING + 1 - abs(near - _SMOOTHING)
+        for sample in range(len(smoothed)):
+            smoothed[sample] += squares[sample + near] * weight
     return energy
 
 
@@ -135,7 +143,7 @@ def _energy(slopes: Floats) -> Floats:
 def discharges(slopes: Floats) -> Ints:
     """The newest samples at which the slopes' energy stands out."""
     energy = _energy(slopes)
-    least = CONTRAST * _quantile(energy[_APART:-_APART:8], 1 / 3)
+    least = CONTRAST * _quantile(energy[_APART:-_APART:8].copy(), 1 / 3)
     peaks, heights, found = np.zeros(len(energy), np.int64), np.zeros(len(energy)), 0
     for sample in range(_BEFORE + _SLIDE, len(energy) - _AFTER - _SLIDE):
         near = 1 if energy[sample] > least else 0
@@ -162,8 +170,8 @@ def _quantile(values: Floats, share: float) -> float:
     for value in values:
         if value < best:
             below = 0
-            for other in values:
-                below += other < value
+            for at in range(len(values)):
+                below += values[at] < value
             best = value if below >= int(share * len(values)) else best
     return best
 
@@ -171,42 +179,64 @@ def _quantile(values: Floats, share: float) -> float:
 @kernel
 def align(slopes: Floats, peaks: Ints) -> Floats:
     """Each discharge's correlation with the others. The peaks are slid in place to match."""
-    total, likeness = sum_at(slopes, peaks), np.zeros(len(peaks))
+    likeness, near = np.zeros(len(peaks)), np.empty((len(peaks), 2, _SPAN * len(slopes)))
+    total = np.zeros(_COMPARED * len(slopes))
     for at in range(len(peaks)):
-        _add(total, slopes, peaks[at], -1.0)
-        likeness[at], best = -1.0, peaks[at]
-        for peak in range(peaks[at] - _SLIDE, peaks[at] + _SLIDE + 1):
-            alike = _correlation(total, slopes, peak)
+        _gather(slopes, peaks[at] - _BEFORE - _SLIDE, near[at])
+        _add(total, _slid(near[at], _SLIDE), 1.0)
+    for at in range(len(peaks)):
+        _add(total, _slid(near[at], _SLIDE), -1.0)
+        likeness[at], best = -1.0, _SLIDE
+        for slide in range(2 * _SLIDE + 1):
+            alike = _correlation(total, _slid(near[at], slide))
             if alike > likeness[at]:
-                likeness[at], best = alike, peak
-        peaks[at] = best
-        _add(total, slopes, best, 1.0)
+                likeness[at], best = alike, slide
+        peaks[at] += best - _SLIDE
+        _add(total, _slid(near[at], best), 1.0)
     return likeness
+
+
+@kernel
+def _gather(slopes: Floats, first: int, near: Floats) -> None:
+    """Lay out the even samples from `first` on, and the odd ones, each with all derivations side
+    by side. What is compared of a discharge is then one stretch of memory, however it is slid."""
+    for at in range(len(slopes)):
+        own = slopes[at, first:]
+        for sample in range(_SPAN):
+            near[0, sample * len(slopes) + at] = own[2 * sample]
+            near[1, sample * len(slopes) + at] = own[2 * sample + 1]
+
+
+@kernel
+def _slid(near: Floats, slide: int) -> Floats:
+    derivations = near.shape[1] // _SPAN
+    return near[slide % 2, slide // 2 * derivations : (slide // 2 + _COMPARED) * derivations]
 
 
 @kernel
 def sum_at(signal: Floats, peaks: Ints) -> Floats:
     """(derivations, samples): the sum of the discharges."""
     total = np.zeros((len(signal), _BEFORE + _AFTER))
-    for at in range(len(peaks)):
-        _add(total, signal, peaks[at], 1.0)
+    for peak in peaks:
+        for at in range(len(signal)):
+            own = signal[at, peak - _BEFORE :]
+            for sample in range(total.shape[1]):
+                total[at, sample] += own[sample]
     return total
 
 
 @kernel
-def _add(total: Floats, signal: Floats, peak: int, sign: float) -> None:
-    for at in range(len(signal)):
-        for sample in range(total.shape[1]):
-            total[at, sample] += sign * signal[at, peak - _BEFORE + sample]
+def _add(total: Floats, values: Floats, sign: float) -> None:
+    for at in range(len(total)):
+        total[at] += sign * values[at]
 
 
-@kernel
-def _correlation(total: Floats, slopes: Floats, peak: int) -> float:
+@summing_kernel
+def _correlation(total: Floats, values: Floats) -> float:
     product = own_power = power = 1e-9
-    for at in range(len(slopes)):
-        for sample in range(0, total.shape[1], 2):
-            own, mean = slopes[at, peak - _BEFORE + sample], total[at, sample]
-            product, own_power, power = product + own * mean, own_power + own**2, power + mean**2
+    for at in range(len(total)):
+        own, mean = values[at], total[at]
+        product, own_power, power = product + own * mean, own_power + own * own, power + mean * mean
     return float(product / (own_power * power) ** 0.5)
 
 

@@ -37,7 +37,7 @@ class RhythmicDelta:
         stretch = context.read(StretchMeter, decision)
         if isinstance(stretch, Stretch):
             self._sign = self._search(stretch, decision, context)
-        elif stretch:
+        elif stretch is not None:
             self._sign = stretch
         return self._sign
 

@@ -64,7 +64,7 @@ class FirstFormatAssessor(Assessor):
 class _ExactRails(Rails):
     """Clipping is 40% of a second's samples equal to its highest or lowest, 50 µV apart."""
 
-    def step(self, rows: Floats) -> Bools:
+    def step(self, rows: Floats, ranges: Floats) -> Bools:
         rows = np.where(np.abs(rows) < 1e12, rows, np.nan)
         low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
         railed: Bools = ((rows == low) | (rows == high)).sum(axis=0) > 0.4 * len(rows)
@@ -77,8 +77,8 @@ class _NoArtefactStage(ArtefactStage):
         super().__init__(layout, rate_hz)
         self.rails = _ExactRails(np.array([one.microvolts_per_unit for one in layout.inputs]))
 
-    def screen_second(self, band: Floats, common: Floats, sound: Bools, found: Found) -> Bools:
-        return np.zeros_like(sound)
+    def screen_second(self, band: Floats, common: Floats, sound: Bools, found: Found) -> None:
+        pass
 
     def follow_rhythms(
         self, ring: RingBuffer, end_s: int, rows: Floats, sound_s: Ints, *, awake: bool
@@ -88,8 +88,8 @@ class _NoArtefactStage(ArtefactStage):
     def clean(self, windows: Floats) -> Floats:
         return windows
 
-    def screen_window(self, windows: Floats, usable: Bools, found: Found) -> Bools:
-        return np.zeros_like(usable)
+    def screen_window(self, windows: Floats, usable: Bools, found: Found) -> None:
+        pass
 
 
 class _PlainBackground(Background):

@@ -20,6 +20,7 @@ SHARED_LIMIT = 0.12
 LASTING_TOLERANCE = 1.8
 """Once found, the limits are this much wider, so that the fault does not come and go."""
 MEMORY_S = 8
+_SMALL_FOR_S = MEMORY_S // 2
 _LAGS = 7
 
 
@@ -39,20 +40,23 @@ class AmplifierNoise:
         self._small_s = np.zeros(count, np.int64)
         self._present = False
 
-    def step(self, band: Floats) -> Bools:
-        """Take one second of (derivations, samples). Gives the derivations that are only noise.
+    def step(self, band: Floats) -> Bools | None:
+        """Take one second of (derivations, samples). Gives those that are only noise, if any.
 
         It takes two thirds of them, since a few can look like noise by chance.
         """
-        _correlate(band, self._partners, self._correlations, self._small_s)
-        small: Bools = self._small_s >= MEMORY_S // 2
         tolerance = LASTING_TOLERANCE if self._present else 1.0
-        self._present = _is_noise(self._correlations, small, tolerance)
-        return small & self._present
+        small = _correlate(band, self._partners, self._correlations, self._small_s)
+        self._present = 3 * small >= 2 * len(band) and _is_noise(
+            self._correlations, self._small_s, tolerance
+        )
+        return self._small_s >= _SMALL_FOR_S if self._present else None
 
 
 @kernel
-def _correlate(band: Floats, partners: Ints, correlations: Floats, small_s: Ints) -> None:
+def _correlate(band: Floats, partners: Ints, correlations: Floats, small_s: Ints) -> int:
+    """Gives how many derivations have been small for a while."""
+    small = 0
     for at in range(len(band)):
         own, other = band[at], band[partners[at]]
         power = mean_product(own, own)
@@ -63,18 +67,20 @@ def _correlate(band: Floats, partners: Ints, correlations: Floats, small_s: Ints
                 value = mean_product(own, other) / (power * mean_product(other, other)) ** 0.5
                 value = value if partners[at] >= 0 and abs(value) <= 1 else 0.0
             correlations[at, lag] += (value - correlations[at, lag]) / min(small_s[at], MEMORY_S)
+        small += small_s[at] >= _SMALL_FOR_S
+    return small
 
 
 @kernel
-def _is_noise(correlations: Floats, small: Bools, tolerance: float) -> bool:
+def _is_noise(correlations: Floats, small_s: Ints, tolerance: float) -> bool:
     means, count = np.zeros(_LAGS), 0
-    for at in range(len(small)):
-        count += small[at]
-        for lag in range(_LAGS if small[at] else 0):
+    for at in range(len(small_s)):
+        small = small_s[at] >= _SMALL_FOR_S
+        count += small
+        for lag in range(_LAGS if small else 0):
             means[lag] += correlations[at, lag] if lag else correlations[at, lag] ** 2
     return bool(
-        3 * count >= 2 * len(small)
-        and abs(means[1] / count - WHITE) < tolerance * WHITE_LIMIT
+        abs(means[1] / count - WHITE) < tolerance * WHITE_LIMIT
         and max(abs(means[4]), abs(means[5]), abs(means[6])) / count < tolerance * SLOW_LIMIT
         and means[0] / count < (tolerance * SHARED_LIMIT) ** 2
     )

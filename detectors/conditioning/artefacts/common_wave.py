@@ -28,35 +28,42 @@ class CommonWave:
         """How much of a common wave each derivation shows: subtracting two inputs cancels it."""
         self._present = False
 
-    def remove(self, band: Floats, common: Floats, sound: Bools) -> tuple[Bools, bool]:
+    def remove(self, band: Floats, common: Floats, sound: Bools) -> tuple[Bools | None, bool]:
         """Clean one second of (derivations, samples) in place. `common` is the inputs' mean.
 
-        Gives the derivations that carried the wave, and whether it leaves no EEG at all.
+        Gives the derivations that carried a wave, if any, and whether it leaves no EEG at all.
         """
         dominance = LASTING_DOMINANCE if self._present else DOMINANCE
-        carried, dead = _remove(band, common, sound, self._gains, dominance)
-        self._present = bool(carried.any())
-        return carried, dead
+        carried = np.zeros(len(band), np.bool_)
+        self._present, dead = _remove(band, common, sound, self._gains, dominance, carried)
+        return (sound.copy() if dead else carried) if self._present else None, dead
 
 
 @kernel
-def _remove(
-    band: Floats, common: Floats, sound: Bools, gains: Floats, dominance: float
-) -> tuple[Bools, bool]:
-    carried = np.zeros(len(band), np.bool_)
+def _dominates(band: Floats, common: Floats, sound: Bools, gains: Floats, dominance: float) -> bool:
     common_power, count, dominated = mean_product(common, common), 0, 0
     for at in range(len(band)):
         shared = mean_product(band[at], common)
         own = mean_product(band[at], band[at]) - gains[at] * (2 * shared - common_power)
         if own > DOMINANCE**2 * common_power:  # The mean is only the echo of one wild electrode.
-            return carried, False
+            return False
         if sound[at]:
             count, dominated = count + 1, dominated + (common_power > dominance**2 * own)
-    if count < LEAST_DERIVATIONS or dominated < 2 * count / 3:
-        return carried, False
-    brainless = 0
+    return count >= LEAST_DERIVATIONS and dominated >= 2 * count / 3
+
+
+@kernel
+def _remove(
+    band: Floats, common: Floats, sound: Bools, gains: Floats, dominance: float, carried: Bools
+) -> tuple[bool, bool]:
+    """Marks the derivations that it cleans. Tells if there is a wave, and if it leaves no EEG."""
+    if not _dominates(band, common, sound, gains, dominance):
+        return False, False
+    cleaned = False
+    common_power, count, brainless = mean_product(common, common), 0, 0
     for at in range(len(band)):
         if sound[at]:
+            count += 1
             power, slope = (
                 mean_product(band[at], band[at]),
                 mean_product(band[at], common) / common_power,
@@ -65,7 +72,8 @@ def _remove(
             brainless += rest < min(LEAST_BRAIN_UV**2, common_power / DROWNED**2)
             leaked = common_power > FAR_LARGER**2 * rest
             if rest < (1 - (LEAKED if leaked else EXPLAINED)) * power:
-                carried[at] = True
+                carried[at] = cleaned = True
                 for sample in range(len(common)):
                     band[at, sample] -= slope * common[sample]
-    return (sound.copy(), True) if brainless >= 2 * count / 3 else (carried, False)
+    dead = brainless >= 2 * count / 3
+    return cleaned or dead, dead

@@ -39,7 +39,8 @@ class Eyes:
         """(derivations, samples) without the eyes' wave, if there is one."""
         if not self._applies:
             return windows
-        return _remove(np.ascontiguousarray(windows), self._sides, self._reach)
+        windows, cleaned = np.ascontiguousarray(windows), np.empty(windows.shape, windows.dtype)
+        return cleaned if _remove(windows, self._sides, self._reach, cleaned) else windows
 
 
 def _reach(site: str) -> float:
@@ -62,13 +63,18 @@ def _poles(derivation: Derivation) -> list[float]:
 
 
 @kernel
-def _remove(windows: Floats, sides: Floats, reach: Floats) -> Floats:
-    left, right, wave = np.zeros((3, windows.shape[1]), np.float32)
+def _remove(windows: Floats, sides: Floats, reach: Floats, cleaned: Floats) -> bool:
+    """Tells whether there is a wave. Only then is `cleaned` filled in."""
+    poles = np.zeros((3, windows.shape[1]), np.float32)
+    left, right, wave = poles[0], poles[1], poles[2]
     for at in range(len(windows)):
-        for sample in range(len(wave) if sides[0, at] or sides[1, at] else 0):
-            left[sample] += sides[0, at] * windows[at, sample]
-            right[sample] += sides[1, at] * windows[at, sample]
-            wave[sample] = (left[sample] + right[sample]) / 2
+        to_left, to_right = sides[0, at], sides[1, at]
+        if to_left or to_right:
+            for sample in range(len(wave)):
+                left[sample] += to_left * windows[at, sample]
+                right[sample] += to_right * windows[at, sample]
+    for sample in range(len(wave)):
+        wave[sample] = (left[sample] + right[sample]) / 2
     on_left, on_right, power = (
         mean_product(left, left),
         mean_product(right, right),
@@ -76,12 +82,12 @@ def _remove(windows: Floats, sides: Floats, reach: Floats) -> Floats:
     )
     alike = mean_product(left, right) > ALIKE * (on_left * on_right) ** 0.5
     if not (alike and power > LEAST_UV**2 and BALANCE**-2 < on_left / on_right < BALANCE**2):
-        return windows
-    cleaned = windows.copy()
+        return False
     for at in range(len(windows)):
         share = mean_product(windows[at], wave) / power
         if abs(share) > reach[at]:
-            return windows
-        for sample in range(len(wave) if reach[at] > DISTANT_REACH else 0):
-            cleaned[at, sample] -= share * wave[sample]
-    return cleaned
+            return False
+        share = share if reach[at] > DISTANT_REACH else 0.0
+        for sample in range(len(wave)):
+            cleaned[at, sample] = windows[at, sample] - share * wave[sample]
+    return True

@@ -42,49 +42,77 @@ class NoField:
                 else:
                     self._near[row, at] = any(distance(site, end) < NEIGHBOURING for end in pair)
 
-    def find(self, windows: Floats, usable: Bools) -> Bools:
-        """Which of (derivations, samples) hang on an electrode whose wave has no field."""
+    def find(self, windows: Floats, usable: Bools) -> Bools | None:
+        """Which of (derivations, samples) hang on an electrode whose wave has no field, if any."""
         if len(self._signs) <= LEAST_NEIGHBOURS:
-            return np.zeros_like(usable)
-        return _isolated(_products(windows), usable, self._signs, self._near)
+            return None
+        isolated = np.zeros(len(usable), np.bool_)
+        return isolated if _isolate(windows, usable, self._signs, self._near, isolated) else None
 
 
 @kernel
-def _products(windows: Floats) -> Floats:
-    """(derivations, derivations): the mean product of their waves of about 2.5 to 10 Hz.
+def _waves(windows: Floats) -> Floats:
+    """Each derivation's waves of about 2.5 to 10 Hz, at half the rate.
 
     A drift or the muscle under one electrode has no field either, but a seizure shows through it.
     """
-    count, length = windows.shape[0], (windows.shape[1] - 6) // 2
-    waves, products = np.empty((count, length), np.float32), np.empty((count, count))
-    for row in range(count):
-        for at in range(length):
-            x = windows[row, 2 * at :]
-            waves[row, at] = (x[0] + x[1] + x[2] + x[3] - x[4] - x[5] - x[6] - x[7]) / 6
-        for other in range(row + 1):
-            products[row, other] = products[other, row] = mean_product(waves[row], waves[other])
-    return products
+    waves = np.empty((len(windows), (windows.shape[1] - 6) // 2), np.float32)
+    sums = np.empty(windows.shape[1] - 7, np.float32)
+    for row in range(len(windows)):
+        x = windows[row]
+        for t in range(len(sums)):  # Every sample, since the processor then takes many at once.
+            sums[t] = (
+                x[t] + x[t + 1] + x[t + 2] + x[t + 3] - x[t + 4] - x[t + 5] - x[t + 6] - x[t + 7]
+            )
+        for at in range(waves.shape[1]):
+            waves[row, at] = sums[2 * at] / np.float32(6)
+    return waves
 
 
 @kernel
-def _isolated(products: Floats, usable: Bools, signs: Floats, near: Bools) -> Bools:
-    isolated, shared = np.zeros(len(usable), np.bool_), np.zeros(len(usable))
+def _isolate(windows: Floats, usable: Bools, signs: Floats, near: Bools, isolated: Bools) -> bool:
+    """Marks the derivations, and tells whether there are any."""
+    waves, powers, found = _waves(windows), np.empty(len(usable)), False
+    for at in range(len(usable)):
+        powers[at] = mean_product(waves[at], waves[at])
     for site in range(len(signs)):
-        own = [at for at in range(len(usable)) if usable[at] and signs[site, at]]
-        neighbours = [at for at in range(len(usable)) if usable[at] and near[site, at]]
-        if not own or len(neighbours) < LEAST_NEIGHBOURS:
+        own, neighbours, own_power, around = 0, 0, 0.0, 0.0
+        for at in range(len(usable)):
+            if usable[at] and signs[site, at]:
+                own, own_power = own + 1, own_power + powers[at]
+            elif usable[at] and near[site, at]:
+                neighbours, around = neighbours + 1, around + powers[at]
+        if not own or neighbours < LEAST_NEIGHBOURS:
             continue
-        for at in own + neighbours:  # Each one's product with the electrode's mean wave.
-            shared[at] = sum([signs[site, one] * products[at, one] for one in own]) / len(own)
-        power = sum([signs[site, at] * shared[at] for at in own]) / len(own)
-        around = sum([products[at, at] for at in neighbours]) / len(neighbours)
-        prominence = PROMINENCE if len(own) > 1 else LONE_PROMINENCE
-        if not power > max(LEAST_UV**2, prominence**2 * around):
+        around /= neighbours
+        least = max(LEAST_UV**2, (PROMINENCE if own > 1 else LONE_PROMINENCE) ** 2 * around)
+        if own_power / own < least:  # The mean of some waves has no more power than they have.
             continue
-        mirrored = np.sqrt(min([shared[at] ** 2 / products[at, at] for at in own]) / power)
-        towers = len(own) > 1 and power > TOWERING**2 * around and mirrored > TOWERING_MIRRORED
-        field = max([abs(shared[at]) for at in neighbours]) / power
-        if mirrored > MIRRORED and field < (CROSSTALK if towers else FIELD):
-            for at in own:
-                isolated[at] = True
-    return isolated
+        power, mirrored, field = _spread(waves, powers, usable, signs[site], near[site], own)
+        towers = own > 1 and power > TOWERING**2 * around and mirrored > TOWERING_MIRRORED
+        if power > least and mirrored > MIRRORED and field < (CROSSTALK if towers else FIELD):
+            found = True
+            for at in range(len(usable)):
+                isolated[at] |= usable[at] and signs[site, at] != 0
+    return found
+
+
+@kernel
+def _spread(
+    waves: Floats, powers: Floats, usable: Bools, signs: Floats, near: Bools, own: int
+) -> tuple[float, float, float]:
+    """Of the mean wave in an electrode's `own` derivations: its power, its least correlation with
+    one of them, and the largest share of it that a neighbour shows."""
+    wave = np.zeros(waves.shape[1])
+    for at in range(len(usable)):
+        if usable[at] and signs[at]:
+            weight = signs[at] / own
+            for sample in range(len(wave)):
+                wave[sample] += weight * waves[at, sample]
+    power, mirrored, field = mean_product(wave, wave), np.inf, 0.0
+    for at in range(len(usable)):
+        if usable[at] and signs[at]:
+            mirrored = min(mirrored, mean_product(waves[at], wave) ** 2 / powers[at])
+        elif usable[at] and near[at]:
+            field = max(field, abs(mean_product(waves[at], wave)))
+    return power, np.sqrt(mirrored / power), field / power

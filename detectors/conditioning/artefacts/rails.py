@@ -7,6 +7,7 @@ seizure touches the rails too, but it leaves them again within each wave.
 import numpy as np
 
 from detectors.arrays import Bools, Floats, kernel
+from detectors.conditioning.ranges import HIGH, LOW, MISSING, TOTAL
 
 LEAST_SWING_UV = 80.0
 """No amplifier's rails are closer together than this."""
@@ -23,6 +24,8 @@ REST_S = 0.2
 RESTING_SHARE = 0.3
 """Of a second, in such rests."""
 _CENTRE_S = 8.0
+_OUTER = 2 * NEAR_RAIL + 2 * STILL
+"""A sample that swings or rests is within this share of the range from the highest or lowest."""
 
 
 class Rails:
@@ -31,27 +34,39 @@ class Rails:
         self._scales = scales
         self._centres = np.full(len(scales), np.nan)
 
-    def step(self, rows: Floats) -> Bools:
+    def step(self, rows: Floats, ranges: Floats) -> Bools:
         """Which of one second's (samples, inputs) rest on their rails or swing between them."""
-        return _railed(rows, self._scales, self._centres)
+        railed = np.zeros(len(self._scales), np.bool_)
+        _find_railed(rows, ranges, self._scales, self._centres, railed)
+        return railed
 
 
 @kernel
-def _railed(rows: Floats, scales: Floats, centres: Floats) -> Bools:
-    railed = np.zeros(rows.shape[1], np.bool_)
+def _find_railed(
+    rows: Floats, ranges: Floats, scales: Floats, centres: Floats, railed: Bools
+) -> None:
+    outer = _count_outer(rows, ranges[LOW], ranges[HIGH])
     for at in range(rows.shape[1]):
-        values, low, high, mean = rows[:, at], np.inf, -np.inf, 0.0
-        for value in values:
-            low, high, mean = min(low, value), max(high, value), mean + value / len(values)
-        if not abs(mean) < 1e12:
+        if ranges[MISSING, at]:
             continue
+        low, high, mean = ranges[LOW, at], ranges[HIGH, at], ranges[TOTAL, at] / len(rows)
         centre = mean if np.isnan(centres[at]) else centres[at]
         centres[at] = centre + (mean - centre) / _CENTRE_S
-        span_uv = (high - low) * scales[at]
-        railed[at] = (span_uv > LEAST_SQUARE_UV and _swings(values, low, high)) or (
-            span_uv > LEAST_SWING_UV and _rests(values, low, high, centre)
-        )
-    return railed
+        if outer[at] > RESTING_SHARE * len(rows):  # With fewer, it can do neither.
+            values, span_uv = rows[:, at], (high - low) * scales[at]
+            railed[at] = (span_uv > LEAST_SQUARE_UV and _swings(values, low, high)) or (
+                span_uv > LEAST_SWING_UV and _rests(values, low, high, centre)
+            )
+
+
+@kernel
+def _count_outer(rows: Floats, lows: Floats, highs: Floats) -> Floats:
+    counts = np.zeros(rows.shape[1])
+    for row in range(len(rows)):
+        for at in range(rows.shape[1]):
+            from_rail = min(rows[row, at] - lows[at], highs[at] - rows[row, at])
+            counts[at] += from_rail < _OUTER * (highs[at] - lows[at])
+    return counts
 
 
 @kernel

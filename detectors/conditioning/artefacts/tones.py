@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Bools, Floats, Ints, kernel
+from detectors.arrays import Bools, Floats, Ints, kernel, mean_product
 from detectors.conditioning.artefacts.speed_change import SpeedChange
 
 PURITY = {4: 0.97, 6: 0.92, 8: 0.88, 10: 0.8, 12: 0.75}
@@ -93,9 +93,9 @@ class Tones:
 
     def _candidates(self, recent: Floats, sound_s: Ints) -> list[int]:
         """The few derivations that repeat themselves best, since only they can hold a tone."""
-        repeats = _repetition(recent[:, -min(PURITY) * self._rate_hz :], self._rate_hz)
-        repeats[~(sound_s >= min(PURITY))] = 0
-        return [at for at in np.argsort(-repeats)[:_SEARCHED].tolist() if repeats[at] > 0.3]
+        repeats = np.zeros(len(recent))
+        _repetition(recent, sound_s, min(PURITY), self._rate_hz, repeats)
+        return [at for at in (-repeats).argsort()[:_SEARCHED].tolist() if repeats[at] > 0.3]
 
     def _update(self, end_s: int, found: list[float]) -> None:
         """A tone that drifts takes the place of its earlier self."""
@@ -117,22 +117,26 @@ def _basis(frequencies_hz: tuple[float, ...], length: int, rate_hz: int) -> Floa
 
 
 @kernel
-def _repetition(windows: Floats, rate_hz: int) -> Floats:
-    """For each row, the highest correlation of its slope with itself, 1 to 1.75 s later."""
-    best, first, last = np.zeros(len(windows)), rate_hz, 7 * rate_hz // 4
-    slope = np.zeros(windows.shape[1] - 2, np.float32)
-    for row in range(len(windows)):
-        power, sums = np.float32(1e-12), np.zeros(last - first, np.float32)
+def _repetition(recent: Floats, sound_s: Ints, length_s: int, rate_hz: int, best: Floats) -> None:
+    """For each row whose last `length_s` are sound, the highest correlation of their slope with
+    itself, 1 to 1.75 s later."""
+    first, last = rate_hz, 7 * rate_hz // 4
+    slope, sums = np.zeros(length_s * rate_hz - 2, np.float32), np.zeros(last - first, np.float32)
+    for row in range(len(recent)):
+        if sound_s[row] < length_s:
+            continue
+        window = recent[row, -length_s * rate_hz :]
         for at in range(len(slope)):
-            slope[at] = windows[row, at + 2] - windows[row, at]
-            power += slope[at] ** 2 / len(slope)
-        for at in range(len(slope) - last):
-            later = slope[at + first :]
+            slope[at] = window[at + 2] - window[at]
+        sums[:], later, count = 0, slope[first:], len(slope) - last
+        for at in range(count // 2):  # Two at a time, as storing each sum costs the most.
+            one, other = slope[2 * at], slope[2 * at + 1]
             for lag in range(len(sums)):
-                sums[lag] += slope[at] * later[lag]
+                sums[lag] = sums[lag] + one * later[2 * at + lag] + other * later[2 * at + lag + 1]
+        power = 1e-12 + mean_product(slope, slope)
         for total in sums:
-            best[row] = max(best[row], total / (len(slope) - last) / power)
-    return best
+            best[row] = max(best[row], total)
+        best[row] /= count * power
 
 
 @kernel

@@ -9,7 +9,7 @@ from detectors.eeg.background import Background
 from detectors.eeg.features.evolution import EVOLUTION, EVOLUTION_S, evolution
 from detectors.eeg.features.field import COMPARED, FIELD, Field
 from detectors.eeg.features.rhythm import SHAPES, shapes
-from detectors.eeg.spectrum import BANDS, LEVELS, levels, power_spectrum
+from detectors.eeg.spectrum import BANDS, LEVELS, Measures, measure
 from detectors.gate import coastline
 
 _STEP_S = 2
@@ -63,6 +63,12 @@ class Describer:
         self._eeg = eeg
         self._measured: dict[int, Floats] = {}
 
+    def remember(self, end_s: int, measures: Measures) -> None:
+        """Take what has already been measured of a window."""
+        windows = self._eeg.window(end_s)
+        parts = (measures.levels, shapes(windows, measures.power), measures.power)
+        self._measured[end_s] = np.concatenate(parts, axis=1)
+
     def describe(self, end_s: int, derivations: Ints, background: Background) -> Floats:
         """(derivations, FEATURES). The relative ones are NaN where there is no background."""
         oldest_s = end_s if self._eeg.has_new_tone.any() else end_s - EVOLUTION_S
@@ -73,18 +79,18 @@ class Describer:
         depths = (self._eeg.sound_s - WINDOW_S) // _STEP_S + 1
         usual, high = background.usual, background.high
         features = _describe(np.array(course), derivations, depths, usual, high)
-        windows, power = self._eeg.window(end_s)[derivations], course[0][derivations, _FORMS:]
-        own = np.ascontiguousarray(features[:, _COMPARED_AT])
+        windows, power = self._eeg.window(end_s), course[0][:, _FORMS:]
+        if len(derivations) < len(windows):
+            windows, power = windows[derivations], power[derivations]
+        own = features.take(_COMPARED_AT, axis=1)
         features[:, _FIELD_AT:] = self._field.describe(derivations, windows, power, own)
         return features
 
     def _measure(self, end_s: int) -> Floats:
         """(derivations, levels + shapes + bins of the power spectrum)."""
         if end_s not in self._measured:
-            windows = np.ascontiguousarray(self._eeg.window(end_s))
-            power = power_spectrum(windows)
-            parts = (levels(coastline(windows), power), shapes(windows, power), power)
-            self._measured[end_s] = np.concatenate(parts, axis=1)
+            windows = self._eeg.window(end_s)
+            self.remember(end_s, measure(windows, coastline(windows)))
         return self._measured[end_s]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from detectors.arrays import Bools, Floats, Ints, kernel
 from detectors.conditioning.layout import Derivation
 from detectors.conditioning.scalp import position
+from detectors.eeg.spectrum import FREQUENCIES_HZ
 
 NEIGHBOURING = 0.85
 """The distance between the middles of derivations in neighbouring chains."""
@@ -35,6 +36,7 @@ FIELD = (
     ),
 )
 _FIELDS = len(FIELD)
+_BINS = np.arange(len(FREQUENCIES_HZ), dtype=float)
 
 
 class Field:
@@ -54,7 +56,7 @@ class Field:
         """(rows, FIELD), from the usable derivations' windows, spectra and COMPARED features."""
         if len(derivations) < LEAST_DERIVATIONS:
             return np.full((len(derivations), len(FIELD)), np.nan, np.float32)
-        waves, spectra = _cosines(np.diff(windows)), _cosines(power * np.arange(power.shape[1]))
+        waves, spectra = _products(windows[:, 1:] - windows[:, :-1]), _products(power * _BINS)
         middles = np.sort(own, axis=0)[len(own) // 2]
         return _describe(
             derivations, waves, spectra, own, middles,
@@ -74,10 +76,19 @@ def _sharing(one: Derivation, other: Derivation) -> int:
     return next(signs, 0)
 
 
-def _cosines(rows: Floats) -> Floats:
-    products = (rows @ rows.T).astype(float)
-    norms = np.sqrt(products.diagonal()) + 1e-12
-    cosines: Floats = products / norms / norms[:, None]
+def _products(rows: Floats) -> Floats:
+    products: Floats = rows @ rows.T
+    return products
+
+
+@kernel
+def _cosines(products: Floats) -> Floats:
+    norms, cosines = np.empty(len(products)), np.empty(products.shape)
+    for row in range(len(products)):
+        norms[row] = np.sqrt(np.float64(products[row, row])) + 1e-12
+    for row in range(len(products)):
+        for other in range(len(products)):
+            cosines[row, other] = products[row, other] / norms[other] / norms[row]
     return cosines
 
 
@@ -93,20 +104,23 @@ def _describe(
     near: Bools,
     mirrors: Bools,
 ) -> Floats:
+    """`waves` and `spectra` are the products of each two derivations' slopes and spectra."""
+    wave_cosines, spectrum_cosines = _cosines(waves), _cosines(spectra)
     features = np.full((len(derivations), _FIELDS), np.nan, np.float32)
     for row, at in enumerate(derivations):
         found = features[row]
         found[0] = fronts[at]
+        for name in range(own.shape[1]):
+            found[5 + 3 * name] = own[row, name] - middles[name]
         for other, there in enumerate(derivations):
             if near[at, there]:
-                found[1] = np.fmax(found[1], abs(waves[row, other]))
-                found[2] = np.fmax(found[2], spectra[row, other])
+                found[1] = np.fmax(found[1], abs(wave_cosines[row, other]))
+                found[2] = np.fmax(found[2], spectrum_cosines[row, other])
             elif there != at and not sharing[at, there] and not mirrors[at, there]:
-                found[4] = np.fmax(found[4], abs(waves[row, other]))
+                found[4] = np.fmax(found[4], abs(wave_cosines[row, other]))
             if sharing[at, there]:
-                found[3] = np.fmax(found[3], sharing[at, there] * waves[row, other])
-            for name in range(own.shape[1]):
-                found[5 + 3 * name] = own[row, name] - middles[name]
+                found[3] = np.fmax(found[3], sharing[at, there] * wave_cosines[row, other])
+            for name in range(own.shape[1] if mirrors[at, there] or near[at, there] else 0):
                 if mirrors[at, there]:
                     found[6 + 3 * name] = own[row, name] - own[other, name]
                 if near[at, there]:

@@ -65,7 +65,7 @@ class SuppressionMeter:
             self._recent.clear()
             self._since_s = None
         self._known_s = end_s
-        shares = _shares(eeg.recent(end_s, 2), eeg.usable, self._sides).tolist()
+        shares = _shares(eeg.recent(end_s, 2), eeg.usable, self._sides)
         self._recent.append(share := shares[1])
         if share < QUIET_SECOND:
             self._since_s = None
@@ -76,28 +76,28 @@ class SuppressionMeter:
 
 
 @kernel
-def _shares(signal: Floats, usable: Bools, sides: Ints) -> Floats:
+def _shares(signal: Floats, usable: Bools, sides: Ints) -> tuple[float, float, float]:
     """The suppressed share of the middle second of two: on the left, overall and on the right."""
     counts, totals = np.zeros((3, 2 * _STEPS)), np.zeros(3)
     quiet = np.zeros(2 * _STEPS, np.bool_)
     for at in range(len(signal)):
         if not usable[at]:
             continue
-        quiet[:] = False
+        quiet[:], steps = False, 0
         for step in range(1, 2 * _STEPS - 4):
             if _is_quiet(signal[at], step * _STEP, 4 * _STEP):
-                quiet[step : step + 4] = True
+                quiet[step : step + 4], steps = True, 2 * _STEPS
         for group in range(3):
             if group == 1 or sides[at] == group - 1:
                 totals[group] += 1
-                for step in range(2 * _STEPS):
+                for step in range(steps):
                     counts[group, step] += quiet[step]
     shares = np.zeros(3)
     for group in range(3):
         for step in range(_STEPS // 2, _STEPS + _STEPS // 2):
             shares[group] += (counts[group, step] >= AGREEING * totals[group]) / _STEPS
         shares[group] = shares[group] if totals[group] else np.nan
-    return shares
+    return shares[0], shares[1], shares[2]
 
 
 @kernel

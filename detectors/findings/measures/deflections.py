@@ -52,13 +52,15 @@ class DeflectionMeter:
             heart.bends_uv.clear()
             self._usual.clear()
         for second in range(heart.end_s + 1, end_s + 1):
-            *bends_uv, range_uv = _bends(trace.read(second - 2, second)[0]).tolist()
+            range_uv = _bends(trace.read(second - 2, second), found := np.zeros(STEPS))
+            bends_uv = found.tolist()
             heart.bends_uv.extend(bends_uv)
         usual = heart.usual_uv, heart.usual_range_uv
         # A P wave alone can pass for a beat after a while, and must not become the usual one.
-        is_beat = max(bends_uv) > 0.25 * (heart.usual_uv or 0) or max(bends_uv) > 150
+        bend_uv = max(bends_uv)
+        is_beat = bend_uv > 0.25 * (heart.usual_uv or 0) or bend_uv > 150
         if ecg.quality > 0.75 and ecg.beats_s and is_beat and math.isfinite(range_uv):
-            self._usual.append((max(bends_uv), range_uv))
+            self._usual.append((bend_uv, range_uv))
             if len(self._usual) == 3 or (len(self._usual) > 3 and end_s % 4 == 0):
                 usual = median(one for one, _ in self._usual), median(one for _, one in self._usual)
         self._heart = Heart(end_s, heart.bends_uv, range_uv, *usual)
@@ -66,14 +68,17 @@ class DeflectionMeter:
 
 
 @kernel
-def _bends(signal: Floats) -> Floats:
-    """For each step of the last second, and then that second's range."""
-    found, first = np.zeros(STEPS + 1), len(signal) - RATE_HZ
+def _bends(trace: Floats, found: Floats) -> float:
+    """Fills in the largest bend in each step of the last second, and gives that second's range."""
+    signal = trace[0, -RATE_HZ - 2 * _REACH :]
     low, high = np.inf, -np.inf
-    for at in range(first, len(signal)):
-        bend = abs(signal[at - _REACH] - (signal[at - 2 * _REACH] + signal[at]) / 2)
-        step = (at - first) * STEPS // RATE_HZ
-        found[step] = bend if np.isnan(bend) or bend > found[step] else found[step]
-        low, high = min(low, signal[at]), max(high, signal[at])
-    found[STEPS] = high - low
-    return found
+    for step in range(STEPS):
+        largest = 0.0
+        for within in range(RATE_HZ // STEPS):
+            at = step * (RATE_HZ // STEPS) + within
+            value = signal[at + 2 * _REACH]
+            bend = abs(signal[at + _REACH] - (signal[at] + value) / 2)
+            largest = bend if np.isnan(bend) or bend > largest else largest
+            low, high = min(low, value), max(high, value)
+        found[step] = largest
+    return high - low
