@@ -92,9 +92,21 @@ class BedAnalysis:
     def run(self, command: commands.Command, lag_s: float = 0.0) -> list[Result]:
         """It raises nothing. `lag_s` is how long the command has waited, and decides nothing."""
         self._lag_s = lag_s
-        with self._failures.guard("the pipeline"):
-            self._obey(command)
-        if not isinstance(command, commands.Samples) and (changed := self._give_events()):
+        try:
+            if isinstance(command, commands.Samples):  # Nearly all are, so they go the short way.
+                self._samples(command)
+            else:
+                self._obey(command)
+        except Exception as error:
+            self._failures.note("the pipeline", error)
+        if not isinstance(command, commands.Samples):
+            self._conclude(command)
+        results, self._results = self._results, []
+        results += map(Failure, self._failures.take())
+        return results
+
+    def _conclude(self, command: commands.Command) -> None:
+        if changed := self._give_events():
             self._results += () if self._restoring else (self._memory.status,)
             self._record(changed)
         if isinstance(
@@ -102,14 +114,11 @@ class BedAnalysis:
         ):
             with self._failures.guard("clips"):
                 self._give_clips(all=True)
-        results, self._results = self._results, []
-        return [*results, *map(Failure, self._failures.take())]
 
     @singledispatchmethod
     def _obey(self, command: commands.Command) -> None:
         raise TypeError(f"{command!r} is no command")
 
-    @_obey.register
     def _samples(self, command: commands.Samples) -> None:
         pipeline = self._memory.pipeline
         pipeline.episodes.evidence.hurried = self._lag_s > EVIDENCE_WAITS_AT_LAG_S

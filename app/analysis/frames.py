@@ -50,9 +50,8 @@ def frame_of(
     ecg = ecg if traces and decision.ecg.state != "absent" and heard_s > unsent_s else None
     eeg_traces = ecg_traces = None
     if eeg:
-        wanted = (*(decision.eeg.channels if decision.seizing else ()), _TILE_CHANNEL)
-        row = next((eeg.labels.index(label) for label in wanted if label in eeg.labels), 0)
-        eeg_traces = _pack(eeg, end_s - 1, end_s, end_s, row if light else None)
+        row = _tile_row(decision, eeg.labels) if light else None
+        eeg_traces = _pack(eeg, end_s - 1, end_s, end_s, row)
     if ecg and not (light and eeg):
         start_s = max(unsent_s, heard_s - _ECG_CATCH_UP_S)
         ecg_traces = _pack(ecg, start_s, heard_s, end_s, 0 if light else None)
@@ -63,6 +62,13 @@ def frame_of(
         "eeg_traces": eeg_traces,
         "ecg_traces": ecg_traces,
     }
+
+
+def _tile_row(decision: Decision, labels: tuple[str, ...]) -> int:
+    for label in (*(decision.eeg.channels if decision.seizing else ()), _TILE_CHANNEL):
+        if label in labels:
+            return labels.index(label)
+    return 0
 
 
 def _pack(
@@ -85,12 +91,13 @@ def _pack(
 
 def counts_of(samples: Floats, step: int) -> bytes:
     """(channels, samples) in µV as little-endian counts, each the mean of `step` samples."""
-    return _count(np.ascontiguousarray(samples), step).astype("<i2", copy=False).tobytes()
+    counts = np.empty((len(samples), samples.shape[1] // step), np.int16)
+    _count(np.ascontiguousarray(samples), step, counts)
+    return counts.astype("<i2", copy=False).tobytes()
 
 
 @kernel
-def _count(samples: Floats, step: int) -> Ints:
-    counts = np.empty((len(samples), samples.shape[1] // step), np.int16)
+def _count(samples: Floats, step: int, counts: Ints) -> None:
     for row in range(len(counts)):
         for at in range(counts.shape[1]):
             total = 0.0
@@ -99,4 +106,3 @@ def _count(samples: Floats, step: int) -> Ints:
             count = np.rint(total / step / MICROVOLTS_PER_COUNT)
             bounded = min(max(count, _MISSING + 1), -_MISSING - 1)
             counts[row, at] = _MISSING if np.isnan(count) else bounded
-    return counts

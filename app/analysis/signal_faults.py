@@ -28,6 +28,9 @@ class SignalFaults:
         return bool(self.channels) or self.mostly_blind or self.breaking
 
 
+_NONE = SignalFaults()
+
+
 class Debouncer:
     """Counts in seconds of signal. A name is `lasting` from RAISE_S bad to CLEAR_S good ones."""
 
@@ -92,11 +95,13 @@ class FaultTracker:
         self._breaks.update(usable=not blind)
         was_blind = "mostly_blind" in self._whole.lasting
         self._whole.update(
-            {name: "" for name, on in (("blind", blind), ("mostly_blind", mostly)) if on}
+            ({"blind": ""} if blind else {}) | ({"mostly_blind": ""} if mostly else {})
         )
         lasting = self._whole.lasting
         if was_blind and "mostly_blind" not in lasting:
             self._breaks = Breaks()  # Or a lesser alarm would follow the one that has cleared.
+        if not (self._channels.lasting or lasting or self._breaks.frequent):
+            return _NONE
         return SignalFaults(
             self._channels.lasting,
             "blind" in lasting,

@@ -28,7 +28,7 @@ _LISTED_PROBLEMS = 5
 _LONG_TEXT = 2**16
 """A longer message is read on a thread, so that the event loop goes on."""
 _TURN_S = 0.005
-"""A sender whose messages never pause gives way to the others this often."""
+"""After this much work a sender gives way to the others, in case its messages never pause."""
 _IN_USE_TRIES, _IN_USE_PAUSE_S = 10, 0.1
 """A sender can be back before the end of its last connection has been read."""
 
@@ -88,12 +88,13 @@ class _Connection:
             signal_end=self._feed.signal_end,
         )
         await _say(self._websocket, ready)
-        channels, turn_ends = len(description.channels), 0.0
+        channels, busy_s = len(description.channels), 0.0
         while not self._planned:
-            if time.perf_counter() > turn_ends:
+            if busy_s > _TURN_S:
                 await asyncio.sleep(0)
-                turn_ends = time.perf_counter() + _TURN_S
+                busy_s = 0.0
             message = await _receive(self._websocket)
+            received_at = time.perf_counter()
             try:
                 if isinstance(message, bytes):
                     await self._obey(decode_chunk(message, channels))
@@ -105,6 +106,7 @@ class _Connection:
                 await _say(self._websocket, ErrorMessage(code="bad_chunk", message=str(error)))
             except IngestError as error:
                 await _say(self._websocket, ErrorMessage(code=error.code, message=error.message))
+            busy_s += time.perf_counter() - received_at
 
     async def _obey(self, message: Chunk | Literal["flush", "end"]) -> None:
         if isinstance(message, Chunk):

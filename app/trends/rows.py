@@ -42,7 +42,7 @@ class Row(NamedTuple):
 
 def pack(row: TrendRow) -> bytes:
     sides = [
-        np.r_[one.lower_uv, one.upper_uv, 10 * np.log10(one.power + _FLOOR)]
+        np.concatenate(([one.lower_uv, one.upper_uv], 10 * np.log10(one.power + _FLOOR)))
         for one in row.sides.values()
     ]
     values = {name: round(float(value), 4) for name, value in row.values.items()}

@@ -92,13 +92,14 @@ def follows_on(apart_s: float, rate_hz: float) -> bool:
 
 def encode(piece: Piece) -> bytes:
     rows = np.array(piece.samples.T, np.float64, order="C")
-    missing = ~np.isfinite(rows)
-    holes = _holes(missing) if missing.any() else ()
-    if holes:
-        known = np.where(missing, np.inf, rows).min(axis=1, keepdims=True)
-        rows = np.where(missing, np.nan_to_num(known, posinf=0), rows)
-    rows.clip(-_LARGEST, _LARGEST, out=rows)
     lows, highs = rows.min(axis=1), rows.max(axis=1)
+    holes: tuple[tuple[int, int, tuple[int, ...]], ...] = ()
+    if not -_LARGEST <= lows.min() <= highs.max() <= _LARGEST:  # Also if any sample is missing.
+        missing = ~np.isfinite(rows)
+        holes = _holes(missing) if missing.any() else ()
+        known = np.where(missing, np.inf, rows).min(axis=1, keepdims=True)
+        rows = np.where(missing, np.nan_to_num(known, posinf=0), rows).clip(-_LARGEST, _LARGEST)
+        lows, highs = rows.min(axis=1), rows.max(axis=1)
     steps = _steps(piece.inputs, lows, highs)
     bases = np.rint(lows / steps)
     rows /= steps[:, None]
@@ -106,7 +107,7 @@ def encode(piece: Piece) -> bytes:
     changes = np.diff(np.rint(rows, out=rows).astype("<i4"), axis=1, prepend=np.int32(0))
     folded = ((changes << 1) ^ (changes >> 31)).ravel()
     planes = max(1, (int(folded.max()).bit_length() + 7) // 8)
-    parts = [folded.view(np.uint8)[at::4] for at in range(planes)]
+    parts = [(folded >> 8 * at).astype(np.uint8) for at in range(planes)]
     parts += [np.packbits(missing)] if holes else []
     # Each plane has a frame, and so a Huffman table, of its own.
     compress = zstandard.ZstdCompressor(level=1).compress
