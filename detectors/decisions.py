@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from detectors.fusion import IGNORANCE, Mass
@@ -186,4 +187,8 @@ class Decision(NamedTuple):
     @property
     def ecg(self) -> EcgState:
         state = self.others["ecg"]
-        return state if isinstance(state, EcgState) else EcgState(state.time_s, state.state)
+        return state if isinstance(state, EcgState) else _no_ecg(state.time_s, state.state)
+
+
+_no_ecg = lru_cache(maxsize=1, typed=True)(EcgState)
+"""Many parts ask for it in the same second."""

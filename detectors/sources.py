@@ -29,15 +29,18 @@ class ModalitySource:
         self.layout: Layout | None = None
         self.label = ""
         self._input = 0
+        self._lacking: Layout | None = None
+        """The last layout that was searched for this modality in vain."""
         self._states: deque[ModalityState] = deque(maxlen=MAX_LEAD_S)
 
     def take(self, stream: str, layout: Layout, end_s: int, rows: Floats, log: Failures) -> bool:
         """Gives whether this second was a new one for the modality."""
         modality = MODALITIES[self.name]
-        if self.stream not in (None, stream):
+        if self.stream not in (None, stream) or layout is self._lacking:
             return False
         if self.layout is not layout:
             if (at := modality.input_of(layout)) is None:
+                self._lacking = layout
                 return False
             if self.layout != layout:
                 self.label, self.detector = layout.inputs[at].label, None

@@ -54,9 +54,10 @@ class TimelineBuilder:
         timeline.heart_rate_bpm.append(ecg.rate_bpm and round(float(ecg.rate_bpm), 1))
         ratio = decision.values.get("suppression_ratio")
         timeline.suppression_ratio.append(ratio and _HUNDREDTHS[round(100 * ratio)])
+        derivations = timeline.derivations
         for label, score in scores.items():
-            own = timeline.derivations.setdefault(label, [])
-            own.append(_HUNDREDTHS[round(100 * score)] if score >= 0 else None)
+            own = derivations.get(label) or derivations.setdefault(label, [])
+            own.append(_HUNDREDTHS[round(100 * score)] if score > 0 else 0.0 if score == 0 else None)
         self.usable_s += eeg.quality >= ENOUGH_USABLE
         self._suppressed_s += bool(decision.values.get("suppression_share"))
         for label, fault in eeg.faults.items():

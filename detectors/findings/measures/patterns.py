@@ -78,27 +78,27 @@ class StretchMeter:
         if end_s % EVERY_S:
             return None
         sound_s = eeg.sound_s * eeg.usable
-        length_s = min(since_seizure_s, int(np.sort(sound_s)[len(sound_s) // 3]))
+        length_s = min(since_seizure_s, sorted(sound_s.tolist())[len(sound_s) // 3])
         if length_s < SHORTEST_S:
             return UNKNOWN
         signal = eeg.recent(end_s, length_s, tones=False)
         usable = sound_s >= length_s
-        is_slow = _is_slow(signal, usable & (self._depths > 0))
+        is_slow = _is_slow(signal, usable, self._depths)
         return Stretch(signal, usable, self._sides, self._depths, eeg.trace.labels, is_slow)
 
 
 @summing_kernel
-def _is_slow(signal: Floats, judged: Bools) -> bool:
-    """In most derivations, by the size of its slope against its own."""
+def _is_slow(signal: Floats, usable: Bools, depths: Ints) -> bool:
+    """In most derivations away from the eyes, by the size of its slope against its own."""
     votes = 0
     for at in range(len(signal)):
+        if not (usable[at] and depths[at]):
+            continue
         own, squares, slopes = signal[at], 0.0, 0.0
-        for sample in range(len(own) - 1 if judged[at] else 0):
+        for sample in range(len(own) - 1):
             squares += own[sample] ** 2
             slopes += (own[sample + 1] - own[sample]) ** 2
-        votes += judged[at] * (
-            1 if slopes < (2 * np.pi * SLOW_HZ / ANALYSIS_RATE_HZ) ** 2 * squares else -1
-        )
+        votes += 1 if slopes < (2 * np.pi * SLOW_HZ / ANALYSIS_RATE_HZ) ** 2 * squares else -1
     return votes > 0
 
 
