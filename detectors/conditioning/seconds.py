@@ -27,7 +27,8 @@ class SecondCutter:
         self._position = 0
         self._filled = 0
         self._slipped = 0
-        self._end_s = 0
+        self._end_s = self._end = 0
+        """The end of the second that is being filled: as a time, and as a position."""
 
     @property
     def next_s(self) -> float | None:
@@ -69,7 +70,7 @@ class SecondCutter:
             samples = samples[count:]
             if count == room:
                 end_s, rows = self._end_s, self._rows[: self._filled]
-                self._end_s += 1
+                self._end_s, self._end = end_s + 1, self._first_of(end_s + 1)
                 self._filled = self._slipped = 0
                 if len(rows):
                     yield end_s, rows
@@ -85,13 +86,13 @@ class SecondCutter:
         """Start the second that holds `position`, with NaN before it."""
         assert self._origin_s is not None
         self._end_s = math.floor(self._origin_s + (position + 0.5) / self._rate_hz) + 1
-        self._position = position
+        self._position, self._end = position, self._first_of(self._end_s)
         self._filled = max(0, position - self._first_of(self._end_s - 1))
         self._slipped = 0
         self._rows[: self._filled] = np.nan
 
     def _room(self) -> int:
-        return max(0, self._first_of(self._end_s) - self._position)
+        return max(0, self._end - self._position)
 
     def _first_of(self, second: int) -> int:
         assert self._origin_s is not None

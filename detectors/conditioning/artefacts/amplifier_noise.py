@@ -46,11 +46,16 @@ class AmplifierNoise:
         It takes two thirds of them, since a few can look like noise by chance.
         """
         tolerance = LASTING_TOLERANCE if self._present else 1.0
-        small = _correlate(band, self._partners, self._correlations, self._small_s)
-        self._present = 3 * small >= 2 * len(band) and _is_noise(
-            self._correlations, self._small_s, tolerance
-        )
+        self._present = _follow(band, self._partners, self._correlations, self._small_s, tolerance)
         return self._small_s >= _SMALL_FOR_S if self._present else None
+
+
+@kernel
+def _follow(
+    band: Floats, partners: Ints, correlations: Floats, small_s: Ints, tolerance: float
+) -> bool:
+    small = _correlate(band, partners, correlations, small_s)
+    return 3 * small >= 2 * len(band) and _is_noise(correlations, small_s, tolerance)
 
 
 @kernel
