@@ -8,7 +8,7 @@ nothing that the data names but the constructors of containers, and imports noth
 import hashlib
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -57,7 +57,7 @@ class _Writer:
         if kind in _PLAIN:
             return value
         if kind is tuple:
-            return ["tuple", *map(self.write, value)]
+            return ["tuple", *self._each(value)]
         if isinstance(value, np.generic):
             return ["scalar", value.dtype.str, value.item()]
         if id(value) in self._numbers:
@@ -75,19 +75,22 @@ class _Writer:
         if kind is dict:
             return ["dict", *(self.write(part) for item in value.items() for part in item)]
         if kind is deque:
-            return ["deque", value.maxlen, *map(self.write, value)]
+            return ["deque", value.maxlen, *self._each(value)]
         if kind in _CONTAINERS.values():
-            return [kind.__name__, *map(self.write, value)]
+            return [kind.__name__, *self._each(value)]
         name = f"{kind.__module__}:{kind.__qualname__}"
         if isinstance(value, tuple):
-            return ["named", name, *map(self.write, value)]
+            return ["named", name, *self._each(value)]
         if is_dataclass(kind):
-            state = {one.name: getattr(value, one.name) for one in fields(kind)}
+            state = {field: getattr(value, field) for field in kind.__dataclass_fields__}
         elif callable(value) or not hasattr(value, "__dict__"):
             raise TypeError(f"a {name} cannot be saved")
         else:
             state = value.__getstate__() or {}
-        return ["object", name, {field: self.write(one) for field, one in state.items()}]
+        return ["object", name, dict(zip(state, self._each(state.values()), strict=True))]
+
+    def _each(self, values: Iterable[Any]) -> list[Any]:
+        return [one if type(one) in _PLAIN else self.write(one) for one in values]
 
 
 class _Reader:

@@ -135,21 +135,18 @@ class BedStreams:
                 analysis.send(commands.Leap(end_s, step_s), due=False)
         if not placement.spans or layout is None:
             return
-        name, rate_hz, signal_time = (
-            stream.record.name,
-            layout.rate_hz,
-            clock.source_time(clock.end_s),
-        )
+        name, rate_hz, offset_s = stream.record.name, layout.rate_hz, clock.offset_s
         signal_s = (len(chunk.samples) - placement.repeated) / rate_hz
         stream.watchdog.hear(signal_s, covered_s, now)
         stream.pace.hear(signal_s, now)
-        stream.clock_offset_s, offset_s = signal_time - unix_now, signal_time - clock.end_s
+        stream.clock_offset_s = clock.end_s + offset_s - unix_now
         if analysis is None:
             return
         self._heard = unix_now
         if stream.opened_at is None:
             self._open(stream)
-        for start_s, first, stop in _turns(placement.spans, rate_hz):
+        spans = placement.spans if signal_s <= _TURN_S else _turns(placement.spans, rate_hz)
+        for start_s, first, stop in spans:
             length_s = (stop - first) / rate_hz
             second = math.floor(start_s + length_s + 0.5 / rate_hz)
             due, stream.second = second != stream.second, second

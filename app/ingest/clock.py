@@ -156,9 +156,11 @@ class StreamClock:
             check_time(time)
         except ChunkError as error:
             raise IngestError("bad_chunk", str(error)) from None
-        repeated = self._count_repeated(time, index, count) or self._count_resent(
-            time, index, count, now
-        )
+        repeated = 0
+        if self._resumed or index != self.next_index:
+            repeated = self._count_repeated(time, index, count) or self._count_resent(
+                time, index, count, now
+            )
         placement = Placement([], repeated, [])
         if repeated == count:
             return placement
@@ -182,11 +184,12 @@ class StreamClock:
 
     def source_time(self, time_s: float) -> float:
         """A moment of the pipeline as Unix time on the source's clock, which may step back."""
-        unshifted = (self.origin or 0.0) + time_s
-        for from_s, shift_s in reversed(self._shifts):
-            if from_s < time_s:
-                return unshifted - shift_s
-        return unshifted - self._shifts[0][1]
+        return (self.origin or 0.0) + time_s - self._shift_at(time_s)
+
+    @property
+    def offset_s(self) -> float:
+        """Added to the newest moment of the pipeline, it gives Unix time on the source's clock."""
+        return (self.origin or 0.0) - self._shift_at(self.end_s)
 
     def move_by(self, shift_s: float) -> None:
         """Put all that follows elsewhere on the pipeline's clock, with the same source times."""
@@ -197,6 +200,12 @@ class StreamClock:
             last_s = self._shifts[-1][1]
             self._shifts.clear()
             self._shifts.append((-math.inf, last_s))
+
+    def _shift_at(self, time_s: float) -> float:
+        for from_s, shift_s in reversed(self._shifts):
+            if from_s < time_s:
+                return shift_s
+        return self._shifts[0][1]
 
     def _count_repeated(self, time: float, index: int | None, count: int) -> int:
         if index is None or self.next_index is None or index >= self.next_index:
