@@ -20,6 +20,10 @@ _GRACE_S = 5
 _LINGER_S = 5.0
 """How long a socket that has been closed may take to send what it still holds."""
 _ACCEPT_PAUSE_S = 0.05
+GATHER_S, GATHER_FROM_CONNECTIONS = 0.025, 32
+"""On a large ward, chunks wait for the next multiple of this time. One that follows another finds
+the code in the processor's caches, and costs far less than one that is read alone."""
+_BINARY_FRAME = b"\x82"
 
 _Accepted = TypeVar("_Accepted")
 
@@ -56,6 +60,32 @@ async def _with_peer(app: ASGIApp, scope: Scope, receive: Receive, send: Send) -
 
 
 class _WebSocketProtocol(WebSocketsSansIOProtocol):
+    _held: bytes | None = None
+    """At most one read waits, so that a fast sender is not slowed."""
+
+    def data_received(self, data: bytes) -> None:
+        is_large = len(self.connections) >= GATHER_FROM_CONNECTIONS
+        if is_large and self._held is None and data.startswith(_BINARY_FRAME):
+            self._held = data
+            self.loop.call_later(GATHER_S - self.loop.time() % GATHER_S, self._release)
+        else:
+            self._release()
+            super().data_received(data)
+
+    def eof_received(self) -> None:
+        self._release()
+        super().eof_received()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._release()
+        super().connection_lost(exc)
+
+    def _release(self) -> None:
+        if (held := self._held) is not None:
+            self._held = None
+            with suppress(RuntimeError):  # It asks for an answer, and the socket is gone.
+                super().data_received(held)
+
     async def run_asgi(self) -> None:
         """uvicorn's close waits for ever on a peer that reads nothing."""
         await super().run_asgi()

@@ -1,11 +1,13 @@
 import json
-from contextlib import contextmanager
+import socket as sockets
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from app.serving import GATHER_FROM_CONNECTIONS
 from ictal.streams import encode_chunk
 from tests.support.sending import PATIENT, T0, await_alerts, patient_samples, stream_of, unix
 
@@ -168,3 +170,22 @@ def test_numbers_as_labels_work_per_channel_with_a_warning(server):
         play(socket)
     assert "no montage" in " ".join(socket.ready["warnings"])
     assert 35 <= seizure_of(server, "numbers")[0] <= 55
+
+
+def test_a_large_wards_gathered_chunks_keep_their_order_and_outlast_a_dropped_socket(
+    server, expected
+):
+    with ExitStack() as others:
+        for _ in range(GATHER_FROM_CONNECTIONS):
+            others.enter_context(connect(f"{server.ws_url}/v1/events", proxy=None, max_queue=None))
+        with sender(server, "gathered", source_id="run") as socket:
+            play(socket, to_s=40)
+            last = patient_samples()[40 * 256 : 41 * 256]
+            socket.send(encode_chunk(T0 + 40, 40 * 256, last))
+            socket.socket.shutdown(sockets.SHUT_WR)
+            with pytest.raises(ConnectionClosed):
+                socket.recv(60)
+        with sender(server, "gathered", source_id="run") as socket:
+            assert socket.ready["next_index"] == 41 * 256
+            play(socket, from_s=41)
+    assert seizure_of(server, "gathered") == expected
