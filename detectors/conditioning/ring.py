@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, kernel
 
 SAVED_S = 90
 """Of a trace that is only looked at, this much is saved: enough for the start of a clip."""
@@ -51,18 +51,12 @@ class RingBuffer:
 
         The result may be a view, which later writes change: copy it to keep it.
         """
-        count, capacity_s = end_s - start_s, self.capacity_s
-        newest = start_s if self.end_s is None else self.end_s
-        if newest - capacity_s <= start_s and end_s <= newest:
-            first = start_s % capacity_s
-            seconds = self._data[first : first + count]
-            if len(seconds) < count:
-                seconds = np.concatenate((seconds, self._data[: count - len(seconds)]))
-        else:
-            seconds = np.full((count, len(self.labels), self.rate_hz), np.nan, np.float32)
-            held = np.arange(max(start_s, newest - capacity_s), min(end_s, newest))
-            seconds[held - start_s] = self._data[held % capacity_s]
-        return seconds.swapaxes(0, 1).reshape(len(self.labels), count * self.rate_hz)
+        if end_s == self.end_s == start_s + 1:
+            newest: Floats = self._data[start_s % self.capacity_s]
+            return newest
+        window = np.empty((len(self.labels), (end_s - start_s) * self.rate_hz), np.float32)
+        _read(self._data, self.end_s or 0, start_s, window)
+        return window
 
     def __getstate__(self) -> dict[str, Any]:
         if self._saved_s is None:
@@ -79,3 +73,15 @@ class RingBuffer:
 
     def _saved_slots(self, saved_s: int) -> Ints:
         return (np.arange(-saved_s, 0) + (self.end_s or 0)) % self.capacity_s
+
+
+@kernel
+def _read(data: Floats, newest_s: int, start_s: int, window: Floats) -> None:
+    capacity_s, channels, rate_hz = data.shape
+    for at in range(window.shape[1] // rate_hz):
+        is_held = newest_s - capacity_s <= start_s + at < newest_s
+        slot, first = np.uint64((start_s + at) % capacity_s), np.uint64(at * rate_hz)
+        for channel in range(channels):
+            for sample in range(rate_hz):
+                value = data[slot, channel, sample] if is_held else np.float32(np.nan)
+                window[channel, first + np.uint64(sample)] = value

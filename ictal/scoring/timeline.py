@@ -57,7 +57,9 @@ class TimelineBuilder:
         derivations = timeline.derivations
         for label, score in scores.items():
             own = derivations.get(label) or derivations.setdefault(label, [])
-            own.append(_HUNDREDTHS[round(100 * score)] if score > 0 else 0.0 if score == 0 else None)
+            own.append(
+                _HUNDREDTHS[round(100 * score)] if score > 0 else 0.0 if score == 0 else None
+            )
         self.usable_s += eeg.quality >= ENOUGH_USABLE
         self._suppressed_s += bool(decision.values.get("suppression_share"))
         for label, fault in eeg.faults.items():

@@ -1,8 +1,10 @@
 """What the combiner knows about each derivation: its window, its recent course, its background."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from detectors.arrays import Bools, Floats, Ints, kernel
+from detectors.arrays import Bools, Floats, Ints, kernel, summing_kernel
 from detectors.conditioning.eeg import WINDOW_S, ConditionedEeg
 from detectors.conditioning.layout import Layout
 from detectors.eeg.background import Background
@@ -55,19 +57,25 @@ def drop_background(features: Floats) -> None:
     features[:, _RELATIVE_AT] = np.nan
 
 
+class _Window(NamedTuple):
+    values: Floats
+    """(derivations, levels + shapes)."""
+    power: Floats
+
+
 class Describer:
     """Measures each window once. When the gate has just opened, it catches up from the ring."""
 
     def __init__(self, layout: Layout, eeg: ConditionedEeg) -> None:
         self._field = Field(layout.derivations)
         self._eeg = eeg
-        self._measured: dict[int, Floats] = {}
+        self._measured: dict[int, _Window] = {}
 
     def remember(self, end_s: int, measures: Measures) -> None:
         """Take what has already been measured of a window."""
         windows = self._eeg.window(end_s)
-        parts = (measures.levels, shapes(windows, measures.power), measures.power)
-        self._measured[end_s] = np.concatenate(parts, axis=1)
+        values = np.concatenate((measures.levels, shapes(windows, measures.power)), axis=1)
+        self._measured[end_s] = _Window(values, measures.power)
 
     def describe(self, end_s: int, derivations: Ints, background: Background) -> Floats:
         """(derivations, FEATURES). The relative ones are NaN where there is no background."""
@@ -78,16 +86,17 @@ class Describer:
             course.append(earlier)
         depths = (self._eeg.sound_s - WINDOW_S) // _STEP_S + 1
         usual, high = background.usual, background.high
-        features = _describe(np.array(course), derivations, depths, usual, high)
-        windows, power = self._eeg.window(end_s), course[0][:, _FORMS:]
+        values, power = np.array([one.values for one in course]), course[0].power
+        features = np.zeros((len(derivations), _FEATURES), np.float32)
+        _describe(values, power, course[2].power, derivations, depths, usual, high, features)
+        windows = self._eeg.window(end_s)
         if len(derivations) < len(windows):
             windows, power = windows[derivations], power[derivations]
         own = features.take(_COMPARED_AT, axis=1)
         features[:, _FIELD_AT:] = self._field.describe(derivations, windows, power, own)
         return features
 
-    def _measure(self, end_s: int) -> Floats:
-        """(derivations, levels + shapes + bins of the power spectrum)."""
+    def _measure(self, end_s: int) -> _Window:
         if end_s not in self._measured:
             windows = self._eeg.window(end_s)
             self.remember(end_s, measure(windows, coastline(windows)))
@@ -96,16 +105,23 @@ class Describer:
 
 @kernel
 def _describe(
-    course: Floats, derivations: Ints, depths: Ints, usual: Floats, high: Floats
-) -> Floats:
-    features = np.zeros((len(derivations), _FEATURES), np.float32)
+    course: Floats,
+    power: Floats,
+    earlier_power: Floats,
+    derivations: Ints,
+    depths: Ints,
+    usual: Floats,
+    high: Floats,
+    features: Floats,
+) -> None:
+    """`earlier_power` is of the last window that does not overlap the newest."""
     for row, at in enumerate(derivations):
         windows = course[: depths[at], at]
+        features[row, _ABSOLUTES - 1] = _likeness(power[at], earlier_power[at])
         _absolute(windows[:_LOOKS_BACK], features[row, :_ABSOLUTES])
         relative = features[row, _ABSOLUTES:_EVOLUTION_AT]
         _relative(windows[:_LOOKS_BACK], usual[at], high[at], relative)
         evolution(windows, features[row, _EVOLUTION_AT:_FIELD_AT])
-    return features
 
 
 @kernel
@@ -126,12 +142,11 @@ def _absolute(windows: Floats, features: Floats) -> None:
             step = (forms[back - 1, at] - forms[back, at]) / (count - 1)
             features[2 * _FORMS + 2 * place] += step
             features[2 * _FORMS + 2 * place + 1] += abs(step)
-    features[-1] = _likeness(windows[0, _FORMS:], windows[min(2, count - 1), _FORMS:])
     if count < 3:
         features[2 * _FORMS :] = np.nan
 
 
-@kernel
+@summing_kernel
 def _likeness(first: Floats, second: Floats) -> float:
     """The cosine between two power spectra, each weighted by frequency."""
     product = first_norm = second_norm = 1e-20
