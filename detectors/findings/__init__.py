@@ -1,5 +1,6 @@
 """What a reader should see that is no seizure. A finding is one file, and one row of FINDINGS."""
 
+import math
 from dataclasses import replace
 
 from detectors.decisions import Decision, EndReason, Episode, PatternSide
@@ -8,6 +9,7 @@ from detectors.findings.asystole import ASYSTOLE
 from detectors.findings.bradycardia import BRADYCARDIA
 from detectors.findings.burst_suppression import BURST_SUPPRESSION
 from detectors.findings.interface import UNKNOWN, Context, FindingKind, Sign
+from detectors.findings.measures.patterns import LONGEST_S
 from detectors.findings.periodic_discharges import PERIODIC_DISCHARGES
 from detectors.findings.postictal_suppression import POSTICTAL_SUPPRESSION
 from detectors.findings.rhythmic_delta import RHYTHMIC_DELTA
@@ -25,6 +27,8 @@ FINDINGS: dict[str, FindingKind] = {
     "periodic_discharges": PERIODIC_DISCHARGES,
     "rhythmic_delta": RHYTHMIC_DELTA,
 }
+ONSET_SLACK_S = LONGEST_S
+"""A pattern's onset is put at the start of the stretch in which it was found."""
 
 
 class _Follower:
@@ -74,6 +78,11 @@ class _Follower:
         self._ended_s, self._sides = self._last_s, {}
         return (ended,)
 
+    def give_way(self, seizure: Episode) -> tuple[Episode, ...]:
+        began_s = self._open.onset_s if self._open else -math.inf
+        is_onset = FINDINGS[self._kind].like_an_onset and began_s > seizure.onset_s - ONSET_SLACK_S
+        return self.finish("superseded") if is_onset else ()
+
     def _described(self, episode: Episode) -> Episode:
         """With the side that it has shown longest, and its mean rate there."""
         side, (seconds, total_hz) = max(self._sides.items(), key=lambda one: one[1][0])
@@ -94,6 +103,9 @@ class FindingTracker:
         values: dict[str, float] = {}
         self._context.age_years = age_years
         self._context.begin(decision)
+        for one in decision.episodes:
+            if one.kind == "seizure" and one.detected_s == decision.time_s:
+                changed += sum((each.give_way(one) for each in self._followers.values()), ())
         for kind, follower in self._followers.items():
             try:
                 sign = follower.finder.step(decision, self._context)

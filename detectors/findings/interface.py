@@ -79,3 +79,5 @@ class FindingKind:
     """It ends after this long without its sign."""
     source: str = "eeg"
     """The modality that shows it."""
+    like_an_onset: bool = False
+    """A seizure can begin with its sign. It is then superseded, as a part of that seizure."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from detectors.conditioning.layout import understand
-from detectors.findings.periodic_discharges import align, discharges, sum_at, weighted_slopes
-from detectors.findings.rhythmic_delta import rhythms
+from detectors.findings.measures.delta import rhythms
+from detectors.findings.measures.discharges import align, discharges, sum_at, weighted_slopes
 from detectors.models.model import Model
 from detectors.pipeline import Pipeline
 from ictal.recordings.simulator import Seizure, Simulation
