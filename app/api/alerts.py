@@ -14,8 +14,8 @@ from pydantic import AwareDatetime, BaseModel, Field
 from app.alerts.kinds import KINDS
 from app.alerts.similar import Similar, find_similar
 from app.api.context import Actor, Body, Caller, Name, Note, SeesIdentity, Service
-from app.api.downloads import attachment
 from app.api.guard.beds import sees_stay
+from app.api.http.downloads import attachment
 from app.store.alerts import AlertQuery, StoredAlert, order
 from app.store.audit import AuditEntry, find_entries
 from app.store.beds import find_admissions_by_ids

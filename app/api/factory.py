@@ -23,9 +23,9 @@ from app.api import (
 )
 from app.api.context import Parts
 from app.api.guard.middleware import add_access
-from app.api.limits import BodyLimit
-from app.api.problems import MEDIA_TYPE, Problem, add_problem_handlers
-from app.api.queries import DropEmptyParameters
+from app.api.http.limits import BodyLimit
+from app.api.http.problems import MEDIA_TYPE, Problem, add_problem_handlers
+from app.api.http.queries import DropEmptyParameters
 from app.dashboard import add_dashboard
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from app.api.downloads import attachment
+from app.api.http.downloads import attachment
 from app.api.score_upload import Upload, receive
 from app.uploads.orders import result_path, upload_path
 from app.uploads.scorer import OverloadError, Scorer

@@ -13,9 +13,9 @@ from app.analysis.commands import Stop
 from app.archive.loading import Saved
 from app.beds.context import Context
 from app.beds.health import Health
+from app.beds.input.stream import Connection
+from app.beds.input.streams import BedStreams
 from app.beds.monitor import AdmissionMonitor
-from app.beds.stream import Connection
-from app.beds.streams import BedStreams
 from app.errors import ConflictError, NotFoundError, WardError
 from app.ingest.feed import overrides_of
 from app.store.alerts import StoredAlert

@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 from app.alerts.technical import Condition
 from app.analysis.signal_faults import RAISE_S, SignalFaults
+from app.beds.input.stream import Stream
+from app.beds.input.watchdog import LATE_S
 from app.beds.monitor import AdmissionMonitor
-from app.beds.stream import Stream
-from app.beds.watchdog import LATE_S
 from app.clock import Clock
 from detectors.decisions import Decision
 from ictal.messages import Priority

@@ -17,8 +17,8 @@ from app.archive.blocks import Position
 from app.archive.loading import Saved
 from app.archive.recorder import Recorder
 from app.beds.context import Context
+from app.beds.input.streams import BedStreams
 from app.beds.recovery import Recovery
-from app.beds.streams import BedStreams
 from app.ingest.clock import RESENT_S
 from app.store import tables
 from app.store.alerts import StoredAlert

@@ -7,8 +7,8 @@ from app.analysis.events import WINDOW_S
 from app.analysis.frames import second_of
 from app.beds import health
 from app.beds.bed import Bed
+from app.beds.input.stream import Stream
 from app.beds.monitor import AdmissionMonitor
-from app.beds.stream import Stream
 from detectors.findings import FINDINGS
 from ictal import messages
 from ictal.scoring.burden import total_s

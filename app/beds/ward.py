@@ -14,7 +14,7 @@ from app.analysis.overload import UPLOADS_WAIT_AT_LAG_S
 from app.archive import loading
 from app.beds.bed import Bed
 from app.beds.context import Context
-from app.beds.stream import Connection
+from app.beds.input.stream import Connection
 from app.errors import ConflictError, FullError, NotFoundError, WardError
 from app.ingest.feed import IngestError, Transport, layout_of
 from app.store.audit import AuditEntry

@@ -12,12 +12,12 @@ import sqlalchemy as sa
 from app.beds.ward import Ward
 from app.errors import ConflictError, NotFoundError
 from app.patients.settings import RetentionSettings
-from app.store import erasure
 from app.store.audit import AuditEntry, add_entry
 from app.store.beds import find_admission
 from app.store.database import Database, StoreError
+from app.store.engines.sqlite import empty_log, rewrite
 from app.store.log import EventLog
-from app.store.sqlite import empty_log, rewrite
+from app.store.upkeep import erasure
 
 _log = logging.getLogger(__name__)
 

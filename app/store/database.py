@@ -14,8 +14,8 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from pydantic import SecretStr
 
-from app.store.postgres import lock_schema, postgres_engine
-from app.store.sqlite import is_passing, lockless_engine, sqlite_engine
+from app.store.engines.postgres import lock_schema, postgres_engine
+from app.store.engines.sqlite import is_passing, lockless_engine, sqlite_engine
 
 FILE_NAME = "ictal.db"
 _READERS = 2

@@ -75,4 +75,4 @@ def library(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        raise ImportError(f"this needs {name}: pip install 'ictal[formats]'") from error
+        raise ImportError(f"this needs {name}: in the clone, pip install '.[formats]'") from error

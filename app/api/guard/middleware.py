@@ -23,7 +23,7 @@ from app.api.guard.beds import check_route
 from app.api.guard.identity import Identities, Identity
 from app.api.guard.rules import ANY_ROLE, PUBLIC, RULES, WHILE_LOCKED
 from app.api.guard.session import CHALLENGE, LOCKED
-from app.api.problems import problem
+from app.api.http.problems import problem
 from app.errors import NotFoundError
 from app.store.database import StoreError
 from ictal.streams import ErrorMessage

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from app.alerts.kinds import KINDS
 from app.api.context import Actor, Name, Parts, Service
-from app.api.downloads import attachment
+from app.api.http.downloads import attachment
 from app.api.record.stays import (
     OwnAdmission,
     OwnStay,

@@ -25,8 +25,8 @@ def backup(
     """Copy the data folder, also while the service runs. To restore, serve the copy."""
     from app.archive.signal.store import FOLDER
     from app.settings import SettingsError, load_settings
-    from app.store.backup import back_up
     from app.store.database import StoreError
+    from app.store.upkeep.backup import back_up
 
     try:
         settings = load_settings(config, data_dir=data_dir)

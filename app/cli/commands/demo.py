@@ -39,7 +39,7 @@ def demo(
             print("The beds are simulated. sim-1 has a seizure within a minute.", file=sys.stderr)
         print("Press Ctrl-C to stop.", file=sys.stderr)
 
-    print("Starting. The first start compiles the detector, and takes longer.", file=sys.stderr)
+    print("Starting.", file=sys.stderr)
     configure_logs("warning")
     try:
         beds = recorded_beds(files) if files else simulated_beds()

@@ -27,7 +27,7 @@ def move(
     """Copy a SQLite installation into a cluster whose PostgreSQL database is empty."""
     from app.settings import SettingsError, load_settings
     from app.store.database import StoreError
-    from app.store.move import move
+    from app.store.upkeep.move import move
 
     try:
         settings = load_settings(config, data_dir=data_dir)

@@ -16,7 +16,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.access.roles import LOCAL, Role, User
-from app.api.problems import problem
+from app.api.http.problems import problem
 from app.beds.ward import check_bed_name
 from app.cluster.forwarding.viewers import SILENT_S, unheard
 from app.cluster.ownership.directory import Directory

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from app.store.postgres import ASSIGNING, lock
+from app.store.engines.postgres import ASSIGNING, lock
 from app.store.tables import beds, leases, nodes
 
 LEADER = "/"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from app.beds.stream import Connection
+from app.beds.input.stream import Connection
 from app.beds.ward import Ward
 from app.cluster.transport.bus import Bus
 from app.cluster.transport.records import Kind, Link, Record, unpack_link

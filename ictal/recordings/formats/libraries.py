@@ -19,7 +19,7 @@ def library(name: str, format: str) -> Any:
             return import_module(name)
     except ImportError as error:
         raise RecordingError(
-            f"reading {format} needs the library {name}: pip install 'ictal[formats]'"
+            f"reading {format} needs the library {name}: in the clone, pip install '.[formats]'"
         ) from error
 
 

@@ -88,7 +88,7 @@ def test_the_data_file_opens_its_header_and_a_lone_header_says_what_is_missing(t
 def test_without_the_extra_the_message_says_how_to_get_it(tmp_path, monkeypatch, library, name):
     path = WRITERS[name](tmp_path, X)
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(RecordingError, match=r"pip install 'ictal\[formats\]'"):
+    with pytest.raises(RecordingError, match=r"pip install '\.\[formats\]'"):
         open_recording(path)
 
 

@@ -7,9 +7,9 @@ from typing import Protocol
 
 from app.analysis import commands
 from app.archive.blocks import Position
-from app.beds.alignment import align, origin_for
+from app.beds.input.alignment import align, origin_for
+from app.beds.input.stream import Connection, Host, Stream
 from app.beds.settings import WardSettings
-from app.beds.stream import Connection, Host, Stream
 from app.clock import Clock
 from app.ingest.clock import LEAP_S, Span, StreamClock
 from app.ingest.feed import IngestError, layout_of

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from app.beds.stream import Stream
+from app.beds.input.stream import Stream
 from app.ingest.clock import SUDDEN_S
 
 _ASTRAY_S = 5.0

@@ -4,8 +4,8 @@ import asyncio
 import math
 from typing import Protocol
 
-from app.beds.real_time import RealTimeCheck
-from app.beds.watchdog import RECONNECT_S, Watchdog
+from app.beds.input.real_time import RealTimeCheck
+from app.beds.input.watchdog import RECONNECT_S, Watchdog
 from app.clock import Clock
 from app.ingest.clock import Notice, StreamClock
 from app.ingest.feed import IngestError

@@ -12,8 +12,8 @@ from pydantic import SecretStr
 from app.store import clips, tables
 from app.store.alerts import append_alert
 from app.store.database import FILE_NAME, Database, StoreError
+from app.store.engines.postgres import lock_schema
 from app.store.files import claim
-from app.store.postgres import lock_schema
 from app.store.unsaved_alerts import UnsavedAlertsFile
 
 _BATCH = 2000

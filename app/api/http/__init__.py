@@ -1,0 +1,1 @@
+"""What all routes share of HTTP: limits, queries, errors and downloads."""

@@ -1,0 +1,1 @@
+"""A bed's streams: their connections, their pace and their watchdogs."""

@@ -1,0 +1,1 @@
+"""Backing up, moving and erasing what is stored."""
