@@ -6,9 +6,8 @@
 ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS base
-# numba's cache holds for one kind of processor. Code for a generic one loads on any machine.
+# The installation compiles the detector. Code for a generic processor loads on any machine.
 ENV PATH=/opt/ictal/bin:$PATH \
-    NUMBA_CACHE_DIR=/opt/ictal/kernels \
     NUMBA_CPU_NAME=generic \
     PYTHONUNBUFFERED=1
 
@@ -22,13 +21,12 @@ RUN python3 -m venv /opt/ictal \
     && pip install --no-cache-dir '.[cluster]' \
     && pip uninstall --yes pip
 COPY docker/*.py /opt/ictal/docker/
-RUN python /opt/ictal/docker/compile_kernels.py && chmod -R a+rX /opt/ictal/docker
+RUN chmod -R a+rX /opt/ictal/docker
 
 FROM base AS product
 COPY --from=build /opt/ictal /opt/ictal
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp --shell /usr/sbin/nologin ictal \
-    && install -d -o ictal -g ictal -m 700 /var/lib/ictal /backup /output \
-    && chown -R ictal:ictal /opt/ictal/kernels
+    && install -d -o ictal -g ictal -m 700 /var/lib/ictal /backup /output
 ENV HOME=/tmp
 USER 10001
 ENTRYPOINT ["python", "/opt/ictal/docker/entrypoint.py"]

@@ -6,7 +6,6 @@
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,8 +13,6 @@ from pathlib import Path
 
 ICTAL = str(Path(sys.executable).with_name("ictal"))
 TOKEN_FILE = "admin-token"
-_SHARED_MEMORY = "/dev/shm"
-"""Writable even in a read-only container that was given no /tmp."""
 
 
 def main(arguments: list[str]) -> None:
@@ -24,7 +21,6 @@ def main(arguments: list[str]) -> None:
             arguments = _szcore_arguments(data, output)
         case ["serve", *flags] if "--help" not in flags:
             _make_first_token(flags)
-    _make_kernels_usable()
     os.execv(ICTAL, [ICTAL, *arguments])
 
 
@@ -72,24 +68,6 @@ def _never_had_tokens(where: list[str]) -> bool:
     if listed.returncode:
         return "there is no database" in listed.stderr
     return not json.loads(listed.stdout)["tokens"]
-
-
-def _make_kernels_usable() -> None:
-    """numba reads no cache that it cannot write to, as in a read-only container. It gets a copy."""
-    built = os.environ.get("NUMBA_CACHE_DIR")
-    if not built or not Path(built).is_dir() or os.access(built, os.W_OK):
-        return
-    for parent in (os.environ.get("TMPDIR") or "/tmp", _SHARED_MEMORY):
-        try:
-            copy = Path(tempfile.mkdtemp(prefix="ictal-kernels-", dir=parent))
-            for file in Path(built).glob("*/*"):
-                (copy / file.parent.name).mkdir(exist_ok=True)
-                shutil.copyfile(file, copy / file.relative_to(built))
-        except OSError:
-            continue
-        os.environ["NUMBA_CACHE_DIR"] = str(copy)
-        return
-    print("warning: /tmp is not writable, so the detector is compiled anew", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -73,6 +73,7 @@ def test_a_seizure_moves_with_its_patient_and_stays_one_alarm(server):
     assert [one["text"] for one in server.get(f"{stay}/notes")["notes"]] == [
         "Moved from bed old to bed new"
     ]
+    assert move(server, "new", "unknown so far").json()["admission_id"] == bed["admission_id"]
 
 
 def test_an_erased_stay_is_gone_and_anothers_is_whole(server):
