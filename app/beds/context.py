@@ -46,5 +46,9 @@ class Context:
     bed_listeners: list[Callable[[BedRecord], None]] = field(default_factory=list)
     """Append to it to be called with each change of a bed, as that goes to the write queue."""
 
+    def audit_reading(self, entry: AuditEntry) -> None:
+        """In a cluster any node answers a reader, and not only the one that holds the bed."""
+        self.write_queue.add(Change(partial(add_entry, entry=entry)))
+
     def audit(self, entry: AuditEntry) -> None:
         self.write_queue.add(Change(partial(add_entry, entry=entry), bed=entry.bed))

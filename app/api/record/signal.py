@@ -107,7 +107,9 @@ async def get_page(
         found = await _clip_at(service, admission, start_s, end_s)
         source = "clip" if found else source
     if service.readers.is_new((actor, admission.id), _READING_S):
-        context.audit(entry_of(admission, actor, "read_signal", start=query.start.isoformat()))
+        context.audit_reading(
+            entry_of(admission, actor, "read_signal", start=query.start.isoformat())
+        )
 
     def answer() -> str:
         page = page_of(found, start_s, end_s, query)
@@ -144,7 +146,7 @@ async def export_signal(
     patient = (admission.patient_id or admission.id, sex, "", admission.name or "")
     size = await asyncio.to_thread(export.open, patient, annotations, 2 if suffix == "edf" else 3)
     times = {"start": time_of(start_s).isoformat(), "end": time_of(end_s).isoformat()}
-    context.audit(entry_of(admission, actor, "export_signal", **times))
+    context.audit_reading(entry_of(admission, actor, "export_signal", **times))
     began = f"{export.started_at:%Y-%m-%d_%H-%M-%S}"
     headers = attachment(admission.bed, admission.id[:8], began, suffix=suffix)
     headers["Content-Length"] = str(size)

@@ -1,6 +1,7 @@
 """Brings an empty bed to this node, so that one node has both beds of a transfer."""
 
 import asyncio
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
@@ -16,7 +17,7 @@ from app.store.beds import load_beds
 from app.store.database import Database
 
 _TAKING_S = 8.0
-_POLL_S = 0.05
+_POLL_S = 0.2
 
 
 @asynccontextmanager
@@ -24,17 +25,20 @@ async def hold_empty_bed(
     owned_beds: OwnedBeds, database: Database, node: str, name: str
 ) -> AsyncIterator[None]:
     """Raises ConflictError or StoreError."""
-    if not await database.write(partial(_take, name=name, node=node)):
-        raise occupied_error(name)
-    owned_beds.wanted.set()
+    owned_beds.needed.update([name])
     try:
         async with asyncio.timeout(_TAKING_S):
-            while not _is_ready(owned_beds, name):  # noqa: ASYNC110
+            while not _is_ready(owned_beds, name):  # It may just be on its way to another node.
+                if not await database.write(partial(_take, name=name, node=node)):
+                    raise occupied_error(name)
+                owned_beds.wanted.set()
                 await asyncio.sleep(_POLL_S)
         with owned_beds.consumer(name).serving():
             yield
     except (AwayError, TimeoutError):
         raise ConflictError(f"bed {name!r} is changing nodes; look at it, and try again") from None
+    finally:
+        owned_beds.needed -= Counter([name])
 
 
 def _is_ready(owned_beds: OwnedBeds, name: str) -> bool:

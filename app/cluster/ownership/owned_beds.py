@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import Counter
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -31,6 +32,8 @@ class OwnedBeds:
         self.consumers: dict[str, BedConsumer] = {}
         self.wanted = asyncio.Event()
         """Set when a caller knows of a lease that this node has yet to read."""
+        self.needed: Counter[str] = Counter()
+        """Beds that must stay once they have come, since a patient is being moved into them."""
         self._parts = parts
         self._held_leases = held_leases
         self._lsl = lsl
@@ -105,7 +108,7 @@ class OwnedBeds:
 
     def _spare(self) -> BedConsumer | None:
         """Never a bed in a seizure, nor one whose LSL stream another node might not find."""
-        quiet = [one for one in self.consumers.values() if one.bed and not one.requests]
+        quiet = [one for one in self.consumers.values() if one.bed and not self._is_busy(one)]
         if waiting := [one for one in quiet if not one.room.is_set()]:
             return waiting[0]
         for consumer in quiet:
@@ -115,8 +118,11 @@ class OwnedBeds:
                 return consumer
         return None
 
+    def _is_busy(self, consumer: BedConsumer) -> bool:
+        return bool(consumer.requests or self.needed[consumer.name])
+
     def _is_unused(self, consumer: BedConsumer) -> bool:
-        idle = not consumer.requests and time.monotonic() - consumer.used_at > _UNUSED_S
+        idle = not self._is_busy(consumer) and time.monotonic() - consumer.used_at > _UNUSED_S
         empty = consumer.bed is None and not self._parts.ward.alerts.of_bed(consumer.name)
         return idle and empty and consumer.caught_up and not consumer.leaving
 

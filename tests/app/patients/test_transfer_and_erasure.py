@@ -48,7 +48,9 @@ def test_a_seizure_moves_with_its_patient_and_stays_one_alarm(server):
         assert move(server, "old", "new", admission_id="another").status_code == 409
         with ThreadPoolExecutor() as clicks:
             answers = list(clicks.map(lambda _: move(server, "old", "new"), range(2)))
-        assert sorted(one.status_code for one in answers) == [200, 409]
+        assert sorted(one.status_code for one in answers) == [200, 409], [
+            one.text for one in answers
+        ]
         screen.until(lambda told: len(screen.seen) > 1 and told.get("alerts") == [])
         left.send(seconds(samples, 130, 132))
 

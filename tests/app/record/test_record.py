@@ -2,6 +2,7 @@
 
 import time
 from datetime import datetime
+from itertools import product
 
 import numpy as np
 import pytest
@@ -150,17 +151,17 @@ def test_a_seizure_too_short_to_alarm_is_the_first_candidate_and_a_flat_eeg_a_fi
     assert since_start(flat["onset"]) == pytest.approx(305, abs=15)
 
 
-def test_reading_is_audited_once_for_many_pages(server):
+def test_reading_is_audited_once_for_many_pages_by_each_node(server):
     stay = stay_with(server, "read", simulated(40))
-    for start_s in range(0, 30, 10):
-        page = server.get(f"{stay}/page", start=iso(T0 + start_s), montage="average")
+    for node, start_s in product(server.nodes, range(0, 30, 10)):
+        page = node.get(f"{stay}/page", start=iso(T0 + start_s), montage="average")
         assert (since_start(page["eeg"][0]["start"]), len(page["ecg"])) == (start_s, 1)
 
     def actions():
         return [one["action"] for one in server.get("/v1/audit", bed="read")["entries"]]
 
-    wait_for(lambda: "read_signal" in actions())
-    assert actions().count("read_signal") == 1
+    wait_for(lambda: actions().count("read_signal") >= len(server.nodes))
+    assert actions().count("read_signal") == len(server.nodes)
 
 
 def test_after_a_step_back_the_trends_end_at_the_new_present_and_the_stay_spans_both(server):
