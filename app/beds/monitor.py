@@ -141,8 +141,12 @@ class AdmissionMonitor:
         if self.status.events and self.since_decision_s > self._context.settings.signal_timeout_s:
             self.alerts.escalate(self.status, self.now_s)
         self.recorder.cut_if_due()
-        if self.recorder.state_due and self.live:  # Not while beds wait to be caught up.
+
+    def save_state_if_due(self) -> bool:
+        """Not while beds wait to be caught up."""
+        if is_due := self.recorder.state_due and self.live:
             self._save_state()
+        return is_due
 
     async def save(self) -> None:
         """Hand the open clips and the state to their stores, as before a shutdown."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractAsyncContextManager, nullcontext
 from datetime import UTC, datetime
@@ -30,6 +31,7 @@ MAX_NAME = 64
 _STALLED_S = 1.0
 """After the event loop itself has stalled this long, sockets are read before the watchdogs are."""
 _SHUTDOWN_WAIT_S = 10.0
+_SAVING_HEADROOM = 1.5
 
 
 def check_bed_name(name: str) -> str:
@@ -179,6 +181,7 @@ class Ward:
         """Check all watchdogs and timers."""
         for bed in list(self.beds.values()):
             _guard(bed.tick)
+        _guard(self._save_states)
         _guard(self._report)
         _guard(partial(self.alerts.advance, self.settings.escalate_after_s))
 
@@ -204,6 +207,13 @@ class Ward:
         await asyncio.gather(*(bed.monitor.save() for bed in beds if bed.monitor))
         await self.context.signal_archive.stored()
         await self.context.archive.stored()
+
+    def _save_states(self) -> None:
+        """A few in each tick. Beds that began together fall due together, and would stall all."""
+        left = math.ceil(_SAVING_HEADROOM * len(self.beds) * TICK_S / self.context.state_s)
+        for bed in self.beds.values():
+            if left and bed.monitor:
+                left -= bed.monitor.save_state_if_due()
 
     def _report(self) -> None:
         technical.report(

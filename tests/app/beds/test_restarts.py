@@ -106,6 +106,20 @@ def test_a_damaged_archive_costs_no_later_alarm(ward, damaged):
     assert times_s(ward.alerts("seizure")[-1])[0] == pytest.approx(ONSETS_S[1], abs=10)
 
 
+def test_beds_that_fall_due_together_save_their_states_one_after_another(ward):
+    description = ward.connect().stream.description
+    for bed in "bcd":
+        feed = ward.run(ward.ward.connect, bed, description, transport="websocket")
+        ward.send(feed, 0, 0, simulated(125))
+    ward.clock.now_s += 10
+    saved = []
+    for _ in range(4):
+        ward.run(ward.ward.tick)
+        ward.run(ward.ward.context.archive.stored)
+        saved.append(len(list(ward.folder.glob("archive/*/state"))))
+    assert saved == [1, 2, 3, 3]
+
+
 def test_the_archive_stays_small_and_goes_with_the_patient(ward):
     feed, calm = ward.connect(), simulated(150)
     for start_s in range(0, 900, 30):
@@ -113,7 +127,7 @@ def test_the_archive_stays_small_and_goes_with_the_patient(ward):
             feed, start_s, start_s * RATE_HZ, seconds(calm, start_s % 150, start_s % 150 + 30)
         )
         ward.clock.now_s += 30
-        ward.run(ward.bed.monitor.tick)
+        ward.run(ward.ward.tick)
     ward.run(ward.ward.context.archive.stored)
     assert 360 / 30 < len(list(ward.folder.glob("archive/*/*"))) <= (360 + 150) / 30 + 1
     ward.run(ward.bed.discharge)
