@@ -19,10 +19,11 @@ def labelled(
     seizure: Sequence[str] | None,
     background: Sequence[str] | None,
     unlabelled_as_background: bool,
+    rate_hz: float | None,
 ) -> list[Entry]:
     vocabulary = Vocabulary(tuple(seizure or ()), tuple(background or ()))
     with working():
-        return find_entries(places, LabelRules(vocabulary, unlabelled_as_background))
+        return find_entries(places, LabelRules(vocabulary, unlabelled_as_background), rate_hz)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from detectors.labelling import Span
@@ -42,10 +42,12 @@ class Entry:
     """Each label, what it was taken for, and how often it occurs."""
     warnings: tuple[str, ...] = ()
     recording: Recording | None = field(default=None, compare=False)
+    rate_hz: float | None = None
+    """For a file that does not state its own."""
 
     def open(self) -> Recording:
         """Raises RecordingError, also if a seizure lies outside the recording."""
-        recording = self.recording or open_recording(self.path)
+        recording = self.recording or open_recording(self.path, rate_hz=self.rate_hz)
         for onset_s, _ in self.seizures:
             if onset_s > recording.duration_s:
                 raise RecordingError(
@@ -66,7 +68,9 @@ def reading(path: Path) -> Iterator[None]:
         raise CorpusError(str(error)) from error
 
 
-def find_entries(places: Iterable[Path], rules: LabelRules | None = None) -> list[Entry]:
+def find_entries(
+    places: Iterable[Path], rules: LabelRules | None = None, rate_hz: float | None = None
+) -> list[Entry]:
     """Every recording in or below the places, once, in an order that doesn't depend on theirs."""
     entries: dict[Path, Entry] = {}
     for place in places:
@@ -79,7 +83,8 @@ def find_entries(places: Iterable[Path], rules: LabelRules | None = None) -> lis
             raise CorpusError(f"{place} holds no recording, such as an EDF file")
         for path in paths:
             with reading(path):
-                entries[path] = entry_of(path, top, find_marks(path, top), rules or LabelRules())
+                entry = entry_of(path, top, find_marks(path, top, rate_hz), rules or LabelRules())
+            entries[path] = replace(entry, rate_hz=rate_hz)
     return sorted(entries.values(), key=lambda one: (one.dataset, one.path.name, one.path))
 
 

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from app.cli import study_flags as flags
+from app.cli.channel_flags import Rate
 from app.cli.console import fail, warn
 
 
@@ -44,6 +45,7 @@ def evaluate(
     seizure_label: flags.SeizureLabels = None,
     background_label: flags.BackgroundLabels = None,
     unlabelled: flags.Unlabelled = False,
+    rate: Rate = None,
     cache: flags.CacheFolder = None,
     jobs: flags.Jobs = None,
 ) -> None:
@@ -65,7 +67,7 @@ def evaluate(
         flag = "--cross-validate" if cross_validate else "--leave-sets-out"
         fail(f"{flag} fits its own models, so it cannot go with --model")
     tuning = Tuning(sensitivity.value)
-    entries = labelled(folders, seizure_label, background_label, unlabelled)
+    entries = labelled(folders, seizure_label, background_label, unlabelled, rate)
     with working() as progress:
         if cross_validate or leave_sets_out:
             trainer = Trainer(entries, [*DEFAULT_ANALYZERS, *installed()], cache, progress, jobs)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli import study_flags as flags
+from app.cli.channel_flags import Rate
 from app.cli.console import fail, printable, warn
 
 
@@ -45,6 +46,7 @@ def train(
     seizure_label: flags.SeizureLabels = None,
     background_label: flags.BackgroundLabels = None,
     unlabelled: flags.Unlabelled = False,
+    rate: Rate = None,
     cache: flags.CacheFolder = None,
     seed: flags.Seed = 0,
     jobs: flags.Jobs = None,
@@ -59,7 +61,7 @@ def train(
     if output.is_dir() or not output.parent.is_dir():
         fail(f"cannot write {output}: name a file in a folder that exists")
     analyzers = [distribution.value if name == "zam" else name for name in DEFAULT_ANALYZERS]
-    entries = labelled(folders, seizure_label, background_label, unlabelled)
+    entries = labelled(folders, seizure_label, background_label, unlabelled, rate)
     patient = patient or len({entry.person for entry in entries}) == 1
     if base and not patient:
         fail("only a patient's model has a --base; add --patient")

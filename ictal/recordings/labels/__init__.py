@@ -38,11 +38,14 @@ SOURCES: tuple[Callable[[Path, Path], Marks | None], ...] = (
     lambda recording, _: chbmit.from_summary(recording),
     lambda recording, _: siena.from_list(recording),
     tables.from_shared_table,
-    lambda recording, _: as_marks(recording, open_recording(recording).annotations()),
 )
 """In the order in which they are tried. Each gets the recording, and the data set's folder."""
 
 
-def find_marks(recording: Path, top: Path) -> Marks | None:
-    """Raises LabelError, or RecordingError if the recording is needed and cannot be read."""
-    return next(filter(None, (source(recording, top) for source in SOURCES)), None)
+def find_marks(recording: Path, top: Path, rate_hz: float | None = None) -> Marks | None:
+    """From the first of SOURCES that has any, or else from the recording's own annotations.
+
+    Raises LabelError, or RecordingError if the recording is needed and cannot be read.
+    """
+    beside = next(filter(None, (source(recording, top) for source in SOURCES)), None)
+    return beside or as_marks(recording, open_recording(recording, rate_hz=rate_hz).annotations())

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 
 import edfio
+import numpy as np
 import pytest
 
 import ictal
@@ -81,6 +82,18 @@ def test_chbmit_siena_and_tuh_are_evaluated_as_they_are_downloaded(data, tmp_pat
     assert report["seizure_labels"] == {"seizure": 4, "seiz": 1}
     assert "chb01_09.edf is not in chb01-summary.txt" in done.stderr
     assert "typing error, and it lasts 40 s" in done.stderr
+
+
+def test_a_table_without_a_rate_is_evaluated_at_the_rate_that_is_given(data, tmp_path):
+    seizure = seizure_uv(data)
+    np.savetxt(tmp_path / "night.csv", seizure, "%.2f", ",", header=",".join(LABELS), comments="")
+    (tmp_path / "night_events.tsv").write_text(f"{SZCORE}70\t40\tsz\n")
+    with pytest.raises(CorpusError, match="give the rate with --rate"):
+        ictal.evaluate(tmp_path)
+    done = command("evaluate", tmp_path, "--rate", 250, "--format", "json")
+    assert done.returncode == 0, done.stderr
+    [person] = json.loads(done.stdout)["people"].values()
+    assert (person["found"], person["seizures"]) == (1, 1)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
