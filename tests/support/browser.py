@@ -52,7 +52,7 @@ class Screens:
 
         page.on("request", check)
         page.on("websocket", check)
-        page.on("console", lambda said: said.type == "error" and self._note(said.text))
+        page.on("console", self._hear)
         page.on("pageerror", lambda error: self._note(error.stack))
         if own_clock:
             page.clock.install()
@@ -66,6 +66,10 @@ class Screens:
     def close(self):
         for context in self._contexts:
             context.close()
+
+    def _hear(self, said):
+        if said.type == "error":
+            self._note(f"{said.text} at {said.location['url']}")
 
     def _note(self, text):
         if not any(excused in text for excused in self._excused):

@@ -45,7 +45,11 @@ http {{
             add_header X-Auth-Request-Groups $groups always;
             return 202;
         }}
-        location / {{ default_type text/plain; return 200 "The hospital's sign-in page"; }}
+        location / {{
+            default_type text/html;
+            # Without an icon of its own, the browser would ask Ictal for /favicon.ico.
+            return 200 "<link rel=icon href=/oauth2/icon>The hospital's sign-in page";
+        }}
     }}
     {site}
 }}
