@@ -71,7 +71,8 @@ class _Writer:
         kind = type(value)
         if kind is np.ndarray:
             self.arrays.append(value)
-            return ["array", len(self.arrays) - 1]
+            # In another memory order, each kernel that takes it would be compiled again.
+            return ["array", len(self.arrays) - 1, "F" if value.flags.fnc else "C"]
         if kind is dict:
             return ["dict", *(self.write(part) for item in value.items() for part in item)]
         if kind is deque:
@@ -113,7 +114,7 @@ class _Reader:
 
     def _value(self, kind: str, rest: list[Any]) -> Any:
         if kind == "array":
-            return self._arrays[rest[0]].copy()
+            return self._arrays[rest[0]].copy(order=rest[1])
         if kind == "dict":
             parts = [*map(self.read, rest)]
             return dict(zip(parts[::2], parts[1::2], strict=True))

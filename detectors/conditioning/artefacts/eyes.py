@@ -27,8 +27,7 @@ BESIDE, BESIDE_REACH = 0.7, 0.9
 
 class Eyes:
     def __init__(self, layout: Layout) -> None:
-        # In C order, as a saved state restores it. Another order would compile its own kernel.
-        poles = np.ascontiguousarray(np.transpose([_poles(one) for one in layout.derivations]))
+        poles = np.array([_poles(one) for one in layout.derivations]).T
         self._sides = poles / np.maximum(np.abs(poles).sum(axis=1, keepdims=True), 1)
         """(left and right, derivations): the weights that give the wave at each pole."""
         self._reach = np.array(
