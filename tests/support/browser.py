@@ -69,11 +69,11 @@ class Screens:
 
     def _hear(self, said):
         if said.type == "error":
-            self._note(f"{said.text} at {said.location['url']}")
+            self._note(said.text, f" at {said.location['url']}")
 
-    def _note(self, text):
+    def _note(self, text, where=""):
         if not any(excused in text for excused in self._excused):
-            self.faults.append(text)
+            self.faults.append(text + where)
 
 
 class LiveBed:
