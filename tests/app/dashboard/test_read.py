@@ -78,7 +78,7 @@ def test_a_missed_seizure_is_found_read_marked_and_printed_once(server, screens)
     ]
 
     page.get_by_role("link", name="Report").click()
-    page.get_by_label("Impression").fill("One brief seizure.\n" * 60)
+    page.get_by_label("Impression").fill("One brief seizure.\n" * 60 + "diffuse fine flat")
     page.get_by_role("button", name="Sign", exact=True).click()
     page.get_by_role("button", name="Yes, sign").dblclick()
     expect(page.locator(".facts")).to_contain_text("Signed by local")
@@ -92,6 +92,7 @@ def test_a_missed_seizure_is_found_read_marked_and_printed_once(server, screens)
     assert len(sheets) > 2
     assert all("night" in one and stay[-36:] in one for one in sheets)
     assert "lorazepam 2 mg" in sheets[-1]
+    assert "diffuse fine flat" in "".join(sheets), "ligatures hide words and ids from a search"
 
 
 def test_the_caliper_measures_and_a_seizures_end_is_moved_to_the_cursor(server, screens):
