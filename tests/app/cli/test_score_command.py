@@ -3,6 +3,7 @@ import os
 import pty
 import shutil
 import subprocess
+from contextlib import suppress
 
 import pytest
 import typer
@@ -31,15 +32,18 @@ def folder(tmp_path, data):
 
 def test_the_command_gives_one_seizure_and_shows_progress_on_a_terminal(data):
     screen, terminal = pty.openpty()
-    try:
-        command = [ICTAL, "score", data / SEIZURE, "--format", "json"]
-        env = os.environ | {"TERM": "xterm"}
-        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, env=env, check=True)
-        assert b"%" in os.read(screen, 65536)
-    finally:
-        os.close(screen)
+    command, shown = [ICTAL, "score", data / SEIZURE, "--format", "json"], b""
+    env = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=env) as process:
         os.close(terminal)
-    (event,) = json.loads(done.stdout)["events"]
+        # Read meanwhile: a first run shows more than a terminal holds, and would wait for ever.
+        with os.fdopen(screen, "rb", 0) as reader, suppress(OSError):  # Linux's end of file.
+            while piece := reader.read(65536):
+                shown += piece
+        printed = process.stdout.read()
+    assert process.returncode == 0, shown
+    assert b"%" in shown
+    (event,) = json.loads(printed)["events"]
     assert 70 <= event["detected_s"] <= 110
 
 
