@@ -85,7 +85,8 @@ class OwnedBeds:
                 await consumer.links.drop_all_but(roster.limits)
             if self._is_unused(consumer):
                 await self._leave(consumer, self._give_up)
-        if (target := self._lighter_node(roster)) and (spare := self._spare()):
+        target = roster.lighter_than(self._held_leases.node, self._parts.ward.settings.max_beds)
+        if target and (spare := self._spare()):
             await self._leave(spare, partial(self._pass_on, target))
 
     async def store_all(self, consumers: list[BedConsumer]) -> None:
@@ -97,14 +98,6 @@ class OwnedBeds:
             await ward.context.trends.save()
             while len(ward.context.clips):  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
-
-    def _lighter_node(self, roster: Roster) -> str | None:
-        loads, node = roster.loads(), self._held_leases.node
-        other = roster.lightest(loads)
-        if other is None or other in roster.silent or loads[other] >= roster.limits[other]:
-            return None
-        overfull = loads[node] > self._parts.ward.settings.max_beds
-        return other if other != node and (overfull or loads[node] > loads[other] + 1) else None
 
     def _spare(self) -> BedConsumer | None:
         """Never a bed in a seizure, nor one whose LSL stream another node might not find."""

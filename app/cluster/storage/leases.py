@@ -48,6 +48,15 @@ class Roster:
 
         return min(self.limits, key=rank, default=None)
 
+    def lighter_than(self, node: str, max_beds: int) -> str | None:
+        """The node to hand a bed to, if any. A removed bed's lease lingers, and is no reason."""
+        loads = self.loads()
+        other = self.lightest(loads)
+        if other is None or other in self.silent or loads[other] >= self.limits[other]:
+            return None
+        held = sum(one.node == node and one.is_bed for one in self.leases.values())
+        return other if other != node and (held > max_beds or held > loads[other] + 1) else None
+
 
 def read_roster(connection: sa.Connection) -> Roster:
     members = connection.execute(

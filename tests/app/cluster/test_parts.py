@@ -103,3 +103,10 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setattr("app.settings.find_spec", lambda name: None)
     with pytest.raises(SettingsError, match=r"pip install '\.\[cluster\]'"):
         load_settings(**URLS)
+
+
+@pytest.mark.parametrize(("is_bed", "target"), [(True, "idle"), (False, None)])
+def test_the_lease_of_a_removed_bed_makes_no_node_hand_over_another(is_bed, target):
+    held = {"kept": leases.Lease("busy", "1", True), "other": leases.Lease("busy", "2", is_bed)}
+    roster = leases.Roster({"busy": 9, "idle": 9}, leases=held)
+    assert roster.lighter_than("busy", max_beds=9) == target
