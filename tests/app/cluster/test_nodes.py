@@ -26,8 +26,11 @@ def ictal(*arguments, **settings):
 
 
 def play(server, bed):
+    """With no backlog: a bed that lags leaves out updates of its evidence, and so revisions."""
     with Device(server, bed, start=1e9, chunk_s=60) as device:
-        device.send(SIGNAL, chunk_s=0.25).flush().end()
+        for start_s in range(0, len(SIGNAL) // RATE_HZ, 2):
+            device.send(seconds(SIGNAL, start_s, start_s + 2), chunk_s=0.25).flush()
+        device.end()
     return server.alerts(bed=bed, kind="seizure")
 
 
