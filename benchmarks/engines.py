@@ -9,7 +9,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ import psycopg
 
 PASSWORD = "not-for-the-logs"
 _START_S = 60
+_LOOPBACK = "127.0.0.1"
 
 
 class MissingError(Exception):
@@ -55,8 +56,8 @@ class Engines:
     def __init__(self, folder: Path) -> None:
         self.nats_port, self.postgres_port = free_port(), free_port()
         self.nats_store = folder / "nats"
-        nats = _nats_command(self.nats_store, self.nats_port, PASSWORD)
-        self.nats = Engine(nats, folder / "nats.log", partial(_listens, self.nats_port))
+        nats = nats_command(self.nats_store, self.nats_port, PASSWORD)
+        self.nats = Engine(nats, folder / "nats.log", partial(listens, self.nats_port))
         self.postgres = self._make_postgres(folder)
 
     def new_cluster(self) -> dict[str, str]:
@@ -90,41 +91,26 @@ class Engines:
 
 
 @contextmanager
-def running_nats(
-    folder: Path, count: int, password: str | None = None
-) -> Iterator[list[tuple[Engine, int]]]:
-    """Servers that are one JetStream cluster, each with its port."""
-    ports, route_ports = ([free_port() for _ in range(count)] for _ in range(2))
-    routes = [f"nats://127.0.0.1:{port}" for port in route_ports]
-    with ExitStack() as stack:
-        servers = []
-        for port, route in zip(ports, routes, strict=True):
-            command = _nats_command(folder / f"nats-{port}", port, password)
-            if count > 1:
-                command += ["--name", f"nats-{port}", "--cluster_name", "ictal"]
-                command += ["--cluster", route, "--routes", ",".join(routes)]
-            server = Engine(command, folder / f"nats-{port}.log", partial(_listens, port))
-            stack.callback(server.stop, signal.SIGKILL)
-            server.start()
-            servers.append((server, port))
-        deadline = time.monotonic() + _START_S
-        while count > 1 and not any(
-            "new metadata leader" in one.read_text() for one in folder.glob("nats-*.log")
-        ):
-            if time.monotonic() > deadline:
-                raise RuntimeError("the NATS servers chose no leader")
-            time.sleep(0.1)
-        yield servers
+def running_nats(folder: Path, password: str | None = None) -> Iterator[int]:
+    """Gives its port."""
+    port = free_port()
+    command = nats_command(folder / "nats", port, password)
+    server = Engine(command, folder / "nats.log", partial(listens, port))
+    try:
+        server.start()
+        yield port
+    finally:
+        server.stop(signal.SIGKILL)
 
 
-def _nats_command(store: Path, port: int, password: str | None) -> list[Any]:
+def nats_command(store: Path, port: int, password: str | None, host: str = _LOOPBACK) -> list[Any]:
     login = ["--user", "ictal", "--pass", password] if password else []
-    return [_find("nats-server"), "-js", "-sd", store, "-a", "127.0.0.1", "-p", port, *login]
+    return [_find("nats-server"), "-js", "-sd", store, "-a", host, "-p", port, *login]
 
 
-def _listens(port: int) -> bool:
+def listens(port: int, host: str = _LOOPBACK) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+        return probe.connect_ex((host, port)) == 0
 
 
 @contextmanager

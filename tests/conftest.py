@@ -1,5 +1,8 @@
 import os
+import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -44,6 +47,30 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _refuse_skip_in_ci((yield))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A test marked `own_network` runs in another pytest, whose network reaches nothing else."""
+    if not pyfuncitem.get_closest_marker("own_network") or os.environ.get("ICTAL_TEST_OWN_NETWORK"):
+        return None
+    inside = ["unshare", "-n", "sh", "-c", 'ip link set lo up && exec "$@"', "_"]
+    if not shutil.which("unshare") or subprocess.run([*inside, "true"], check=False).returncode:
+        pytest.skip("a network of its own needs Linux, `ip`, and the right to make one")
+    folder = pyfuncitem.funcargs["tmp_path"] / "inside"
+    arguments = ["-q", "-p", "no:cacheprovider", "--timeout=240", f"--basetemp={folder}"]
+    ran = subprocess.run(
+        [*inside, sys.executable, "-m", "pytest", *arguments, pyfuncitem.nodeid],
+        cwd=pyfuncitem.config.rootpath,
+        env=os.environ | {"ICTAL_TEST_OWN_NETWORK": "1", "CI": "true"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        check=False,
+    )
+    if ran.returncode:
+        pytest.fail(ran.stdout, pytrace=False)
+    return True
 
 
 def pytest_collection_modifyitems(items):

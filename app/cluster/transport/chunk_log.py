@@ -4,12 +4,12 @@ import asyncio
 import hashlib
 import json
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import aclosing, contextmanager, suppress
 
 import nats.errors
 from nats.aio.msg import Msg
 from nats.js import api
-from nats.js.errors import APIError, NotFoundError
+from nats.js.errors import NotFoundError
 
 from app.cluster.transport.bus import PART_BYTES, AwayError, Bus
 from app.settings import ClusterTuning
@@ -25,7 +25,11 @@ _PULL_S = 10
 """A request for a batch stands this long. A reader that has gone is forgotten after three."""
 _HEARTBEAT_S, _SILENT_S = 1, 2.5
 """A reader's server says this often that it has nothing. One that is silent is given up."""
-_OTHER_SETTINGS = 10058
+_ASK_EVERY_S = 0.2
+_NO_SUCH_RECORD = 10037
+
+Numbered = tuple[int, bytes]
+"""A record, after its number in the stream."""
 
 
 class ChunkLog:
@@ -44,26 +48,28 @@ class ChunkLog:
 
     async def open(self, stream: str) -> range:
         """Make it if it is not there. Gives the numbers of the records that it holds."""
+        replicas = self._tuning.replicas
         config = api.StreamConfig(
             name=stream,
             subjects=[stream],
             storage=api.StorageType.FILE,
             max_age=self._tuning.keep_s,
             duplicate_window=_DEDUPLICATE_S,
-            num_replicas=self._tuning.replicas,
+            num_replicas=replicas,
         )
         with self._reaching():
-            try:
-                state = (await self._jetstream.add_stream(config)).state
-            except APIError as error:
-                if error.err_code != _OTHER_SETTINGS:
-                    raise
-                state = (await self._jetstream.update_stream(config)).state
+            try:  # To add or change a stream needs the servers' common leader. To look does not.
+                info = await self._jetstream.stream_info(stream)
+            except NotFoundError:
+                info = await self._jetstream.add_stream(config)
+            if (info.config.max_age, info.config.num_replicas) != (config.max_age, replicas):
+                info = await self._jetstream.update_stream(config)
+        state = _state_of(info)
         return range(state.first_seq if state.messages else state.last_seq + 1, state.last_seq + 1)
 
     async def newest(self, stream: str) -> int:
         with self._reaching():
-            return (await self._jetstream.stream_info(stream)).state.last_seq
+            return _state_of(await self._jetstream.stream_info(stream)).last_seq
 
     async def delete(self, stream: str) -> None:
         with self._reaching(), suppress(NotFoundError):
@@ -75,12 +81,47 @@ class ChunkLog:
             headers = {"Nats-Msg-Id": record_id}
             return (await self._jetstream.publish(stream, data, headers=headers)).seq
 
-    async def read(self, stream: str, first: int) -> AsyncGenerator[tuple[int, bytes] | None, None]:
+    async def read(self, stream: str, first: int) -> AsyncGenerator[Numbered | None, None]:
         """Each record from number `first` on, in order, and None when there is no more for now.
 
-        The client's own `fetch` makes a request for each record that comes alone, as live ones do.
+        A consumer is the cheap way to read. But while one of three servers is silent, NATS may
+        put each new consumer on that one. So until there is one, records are asked for by number.
         """
-        client, arrived = self._bus.client, asyncio.Queue[Msg | None]()
+        wanted = first
+
+        async def add_consumer() -> str:
+            while True:
+                with suppress(AwayError):
+                    return await self._add_consumer(stream, wanted)
+                await asyncio.sleep(_ASK_EVERY_S)
+
+        adding = asyncio.create_task(add_consumer())
+        try:
+            await asyncio.wait([adding], timeout=_ASK_EVERY_S)
+            while not adding.done():
+                if found := await self._get(stream, wanted):
+                    wanted = found[0] + 1
+                yield found
+                await asyncio.wait([adding], timeout=0 if found else _ASK_EVERY_S)
+        finally:
+            adding.cancel()
+        async with aclosing(self._pull(stream, adding.result())) as records:
+            async for found in records:
+                if found is None or found[0] >= wanted:
+                    yield found
+
+    async def _get(self, stream: str, first: int) -> Numbered | None:
+        """The oldest record from that number on. It needs only the stream's own leader."""
+        with self._reaching():
+            try:
+                found = await self._jetstream.get_msg(stream, first, subject=stream, next=True)
+            except NotFoundError as error:
+                if error.err_code != _NO_SUCH_RECORD:
+                    raise
+                return None
+        return found.seq or first, found.data or b""
+
+    async def _add_consumer(self, stream: str, first: int) -> str:
         config = api.ConsumerConfig(
             deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
             opt_start_seq=first,
@@ -90,9 +131,14 @@ class ChunkLog:
             num_replicas=1,
         )
         with self._reaching():
-            consumer = await self._jetstream.add_consumer(stream, config)
+            return (await self._jetstream.add_consumer(stream, config)).name
+
+    async def _pull(self, stream: str, consumer: str) -> AsyncGenerator[Numbered | None, None]:
+        """The client's `fetch` makes a request for each record that comes alone."""
+        client, arrived = self._bus.client, asyncio.Queue[Msg | None]()
+        with self._reaching():
             inbox = await client.subscribe(client.new_inbox(), cb=arrived.put)
-        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer.name}"
+        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer}"
         limits = {"batch": _BATCH, "max_bytes": _BATCH_BYTES}
         times_ns = {"expires": _PULL_S * 10**9, "idle_heartbeat": _HEARTBEAT_S * 10**9}
         request = json.dumps(limits | times_ns).encode()
@@ -128,6 +174,13 @@ class ChunkLog:
             yield
         except (nats.errors.Error, TimeoutError) as error:
             raise AwayError(f"JetStream fails ({error})") from None
+
+
+def _state_of(info: api.StreamInfo) -> api.StreamState:
+    """A server that knows no leader may be behind, which must not pass for a lost stream."""
+    if info.cluster and not info.cluster.leader:
+        raise AwayError("JetStream is choosing a leader")
+    return info.state
 
 
 async def _batch(arrived: asyncio.Queue[Msg | None]) -> AsyncIterator[Msg | None]:

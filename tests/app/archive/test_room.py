@@ -110,6 +110,6 @@ def test_a_cluster_takes_less_than_its_quota_if_jetstream_has_less(engines, tmp_
         await bus.close()
         return found
 
-    with running_nats(tmp_path, 1) as [(_, port)]:
+    with running_nats(tmp_path) as port:
         small, large = asyncio.run(capacities(port))
     assert small == 1e7 < large < shutil.disk_usage(tmp_path).total / 2
