@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -62,7 +63,7 @@ def pytest_pyfunc_call(pyfuncitem):
     ran = subprocess.run(
         [*inside, sys.executable, "-m", "pytest", *arguments, pyfuncitem.nodeid],
         cwd=pyfuncitem.config.rootpath,
-        env=os.environ | {"ICTAL_TEST_OWN_NETWORK": "1", "CI": "true"},
+        env=os.environ | {"ICTAL_TEST_OWN_NETWORK": "1"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -70,6 +71,8 @@ def pytest_pyfunc_call(pyfuncitem):
     )
     if ran.returncode:
         pytest.fail(ran.stdout, pytrace=False)
+    if skipped := re.search(r"^SKIPPED \S+ \S+ (.*)", ran.stdout, re.MULTILINE):
+        pytest.skip(skipped[1])
     return True
 
 

@@ -5,13 +5,16 @@ Each host is a network namespace on a bridge inside the test's own. No packet ca
 
 import asyncio
 import os
+import re
 import signal
 import subprocess
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import nats
+import pytest
 
+from app.cluster.transport.chunk_log import REPLICATES_FROM
 from benchmarks.engines import Engine, listens, nats_command
 from tests.support.server import wait_for
 
@@ -39,7 +42,7 @@ class NatsHost:
             ip(f"link set {self.name} master switch")
 
     @contextmanager
-    def running(self, folder, peers):
+    def running(self, program, folder, peers):
         command = ["unshare", "-n", "sh", "-c", "echo; read _"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as namespace:
             namespace.stdout.readline()
@@ -53,7 +56,8 @@ class NatsHost:
             ):
                 ip(words, inside)
             routes = ",".join(f"nats://{one.address}:{_ROUTE_PORT}" for one in peers)
-            command = [*inside, *nats_command(folder / self.name, _PORT, None, self.address)]
+            _, *arguments = nats_command(folder / self.name, _PORT, None, self.address)
+            command = [*inside, program, *arguments]
             command += ["--name", self.name, "--cluster_name", "ictal", "--routes", routes]
             command += ["--cluster", f"nats://{self.address}:{_ROUTE_PORT}"]
             ready = partial(listens, _PORT, self.address)
@@ -68,13 +72,13 @@ class NatsHost:
 @contextmanager
 def three_nats_hosts(folder):
     """They are one JetStream cluster, which is ready for streams with three replicas."""
-    hosts = [NatsHost(number) for number in (1, 2, 3)]
+    program, hosts = _newer_nats(), [NatsHost(number) for number in (1, 2, 3)]
     ip("link add name switch type bridge")
     ip(f"addr add {_NETWORK}.100/24 dev switch")
     ip("link set switch up")
     with ExitStack() as stack:
         for host in hosts:
-            stack.enter_context(host.running(folder, hosts))
+            stack.enter_context(host.running(program, folder, hosts))
         wait_for(lambda: _ask(hosts, _takes_three_replicas), 60, "JetStream cluster")
         yield hosts
 
@@ -89,6 +93,14 @@ def has_all_replicas(hosts):
         )
 
     return _ask(hosts, are_current)
+
+
+def _newer_nats():
+    program = os.environ.get("ICTAL_TEST_NEWER_NATS") or nats_command("", 0, None)[0]
+    version = subprocess.check_output([program, "-v"], text=True)
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < REPLICATES_FROM:
+        pytest.skip(f"{version.strip()} is too old; name a newer one in ICTAL_TEST_NEWER_NATS")
+    return program
 
 
 async def _takes_three_replicas(jetstream):

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import logging
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import aclosing, contextmanager, suppress
 
@@ -14,6 +15,10 @@ from nats.js.errors import NotFoundError
 from app.cluster.transport.bus import PART_BYTES, AwayError, Bus
 from app.settings import ClusterTuning
 
+_log = logging.getLogger(__name__)
+
+REPLICATES_FROM = (2, 10)
+"""The copies of a stream in NATS 2.9 can come to differ after a server has been cut off."""
 _ANSWER_S = 2.0
 _DEDUPLICATE_S = 60
 """JetStream remembers ids this long after a record. A sender's node gives up sooner."""
@@ -41,6 +46,12 @@ class ChunkLog:
         self._jetstream = bus.client.jetstream(timeout=_ANSWER_S)
         self._readers: set[asyncio.Queue[Msg | None]] = set()
         bus.on_lost.append(self._interrupt)
+        version = bus.client.connected_server_version
+        if tuning.replicas > 1 and (version.major, version.minor) < REPLICATES_FROM:
+            _log.warning(
+                "this NATS server can lose signal when one of its peers fails; "
+                "with cluster.replicas above 1, use NATS 2.10 or later"
+            )
 
     def stream_of(self, bed: str) -> str:
         """Both its name and its subject. A bed's own name could hold anything."""
@@ -84,30 +95,20 @@ class ChunkLog:
     async def read(self, stream: str, first: int) -> AsyncGenerator[Numbered | None, None]:
         """Each record from number `first` on, in order, and None when there is no more for now.
 
-        A consumer is the cheap way to read. But while one of three servers is silent, NATS may
-        put each new consumer on that one. So until there is one, records are asked for by number.
+        A consumer is the cheap way to read. But among three servers it may be put on one that is
+        silent, or whose copy is behind. So the stream's leader is asked while there is no
+        consumer, and whenever the consumer has nothing or skips a number.
         """
         wanted = first
-
-        async def add_consumer() -> str:
-            while True:
-                with suppress(AwayError):
-                    return await self._add_consumer(stream, wanted)
-                await asyncio.sleep(_ASK_EVERY_S)
-
-        adding = asyncio.create_task(add_consumer())
-        try:
-            await asyncio.wait([adding], timeout=_ASK_EVERY_S)
-            while not adding.done():
-                if found := await self._get(stream, wanted):
-                    wanted = found[0] + 1
-                yield found
-                await asyncio.wait([adding], timeout=0 if found else _ASK_EVERY_S)
-        finally:
-            adding.cancel()
-        async with aclosing(self._pull(stream, adding.result())) as records:
-            async for found in records:
-                if found is None or found[0] >= wanted:
+        async with aclosing(self._consume(stream, first)) as offered:
+            async for found in offered:
+                if found is None or found[0] > wanted:
+                    while found := await self._get(stream, wanted):
+                        wanted = found[0] + 1
+                        yield found
+                    yield None
+                elif found[0] == wanted:
+                    wanted += 1
                     yield found
 
     async def _get(self, stream: str, first: int) -> Numbered | None:
@@ -130,33 +131,36 @@ class ChunkLog:
             mem_storage=True,
             num_replicas=1,
         )
-        with self._reaching():
-            return (await self._jetstream.add_consumer(stream, config)).name
+        while True:
+            with suppress(AwayError), self._reaching():
+                return (await self._jetstream.add_consumer(stream, config)).name
+            await asyncio.sleep(_ASK_EVERY_S)
 
-    async def _pull(self, stream: str, consumer: str) -> AsyncGenerator[Numbered | None, None]:
-        """The client's `fetch` makes a request for each record that comes alone."""
+    async def _consume(self, stream: str, first: int) -> AsyncGenerator[Numbered | None, None]:
+        """What a consumer delivers, and None while it has nothing or is not yet made.
+
+        The client's own `fetch` makes a request for each record that comes alone, as live ones do.
+        """
+        adding = asyncio.create_task(self._add_consumer(stream, first))
+        try:
+            while not (await asyncio.wait([adding], timeout=_ASK_EVERY_S))[0]:
+                yield None
+        finally:
+            adding.cancel()
         client, arrived = self._bus.client, asyncio.Queue[Msg | None]()
         with self._reaching():
             inbox = await client.subscribe(client.new_inbox(), cb=arrived.put)
-        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer}"
+        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{adding.result()}"
         limits = {"batch": _BATCH, "max_bytes": _BATCH_BYTES}
         times_ns = {"expires": _PULL_S * 10**9, "idle_heartbeat": _HEARTBEAT_S * 10**9}
         request = json.dumps(limits | times_ns).encode()
         self._readers.add(arrived)
         try:
-            delivered = 0
             while True:
                 with self._reaching():
                     await client.publish(subject, request, reply=inbox.subject)
                 async for message in _batch(arrived):
-                    if message is None:
-                        yield None
-                        continue
-                    delivered += 1
-                    numbers = message.metadata.sequence
-                    if numbers.consumer != delivered:
-                        raise AwayError("a record was lost on its way from JetStream")
-                    yield numbers.stream, message.data
+                    yield (message.metadata.sequence.stream, message.data) if message else None
         finally:
             self._readers.discard(arrived)
             with suppress(nats.errors.Error):

@@ -96,6 +96,21 @@ def test_a_stream_takes_changed_settings_and_keeps_its_records(engines, tmp_path
         asyncio.run(check(port))
 
 
+@pytest.mark.parametrize("replicas", [1, 3])
+def test_replicas_on_a_nats_that_can_lose_them_get_a_warning(engines, tmp_path, caplog, replicas):
+    async def version_of(port):
+        bus = Bus("a", "b")
+        await bus.connect([f"nats://127.0.0.1:{port}"])
+        ChunkLog(bus, ClusterTuning(replicas=replicas))
+        version = bus.client.connected_server_version
+        await bus.close()
+        return version.major, version.minor
+
+    with running_nats(tmp_path) as port:
+        is_old = asyncio.run(version_of(port)) == (2, 9)
+    assert ("use NATS 2.10 or later" in caplog.text) == (is_old and replicas == 3)
+
+
 def test_a_backlog_of_large_chunks_does_not_make_nats_drop_the_node(engines, tmp_path):
     """Each bed has 16 MB waiting, which NATS would hand over at once if it were asked by count."""
     beds, noise = [str(bed) for bed in range(8)], np.full((256 * RATE_HZ, 2), np.nan, np.float32)

@@ -72,7 +72,7 @@ def test_readers_on_another_nats_host_that_vanishes_go_on_within_5_s(engines, tm
         lost, heard = next(one for one in hosts if one is not used), {}
         readers, affected = [], []
         async with asyncio.timeout(120):
-            while len(affected) < 4:  # NATS chooses the places by chance.
+            while len(affected) < 8:  # NATS chooses the places by chance.
                 stream = f"bed{len(heard)}"
                 await log.open(stream)
                 readers.append(asyncio.create_task(read(log, stream, heard.setdefault(stream, []))))
@@ -87,7 +87,7 @@ def test_readers_on_another_nats_host_that_vanishes_go_on_within_5_s(engines, tm
                     await log.append(stream, "first", b"signal")
                 while not all(heard[stream] for stream in affected):  # noqa: ASYNC110
                     await asyncio.sleep(0.05)
-        assert [heard[stream] for stream in affected] == [[(1, b"signal")]] * 4
+        assert [heard[stream] for stream in affected] == [[(1, b"signal")]] * 8
         for reader in readers:
             reader.cancel()
         await asyncio.wait(readers)
