@@ -66,6 +66,11 @@ class ModalitySource:
             return state
         return ModalityState(time_s, "blind" if self.stream else "absent")
 
+    def forget_before(self, time_s: int) -> None:
+        """Keep what `at` can give for this second or a later one."""
+        while len(self._states) > 1 and self._states[1].time_s <= time_s:
+            self._states.popleft()
+
 
 class Sources:
     """One stream may carry the EEG, and one each other modality. It can be the same stream."""
@@ -133,6 +138,8 @@ class Sources:
             if name == self.eeg_stream and self.eeg:
                 # A stream that takes over from another may repeat its last seconds.
                 if self.eeg.trace.end_s is None or end_s > self.eeg.trace.end_s:
+                    for one in others:
+                        one.forget_before(end_s)
                     yield end_s, rows
             elif self.eeg_stream is None and any(taken):
                 yield end_s, None
