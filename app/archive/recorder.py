@@ -4,9 +4,6 @@ import uuid
 import zlib
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
-
-import numpy as np
 
 from app.analysis import commands
 from app.archive.blocks import Head, Position, pack_piece, pack_state
@@ -22,8 +19,6 @@ STATE_S = 120.0
 """Of signal. After a crash, at most about this much is analysed again."""
 KEPT_S = 360.0
 """Of signal before the state. It gives a settled background when the state cannot be used."""
-_JOINED_S = 2.0
-"""Chunks that follow on are stored as one, up to about this length, since each costs time."""
 
 
 class Recorder:
@@ -37,8 +32,10 @@ class Recorder:
         admission_id: str,
         saved: Saved,
         position: Callable[[], Position],
+        before_cut: Callable[[], None],
         state_s: float = STATE_S,
     ) -> None:
+        """`before_cut` must add all signal that `position` already counts."""
         self.streams: dict[str, commands.Open] = {}
         """Those that are open in the analysis."""
         self._archive = archive
@@ -46,14 +43,12 @@ class Recorder:
         self._clock = clock
         self._id = admission_id
         self._position = position
+        self._before_cut = before_cut
         self._state_s = state_s
         self._after, self._next = saved.after, saved.next
         self._kept = deque((number, 0.0) for number in range(saved.oldest, saved.next))
         """Each piece's number and seconds of signal. Those from before a restart count as none."""
         self._signal: list[commands.SignalCommand] = []
-        self._joining: list[commands.Samples] = []
-        """They come after `_signal`."""
-        self._joined_until_s = 0.0
         self._signal_s, self._bytes = 0.0, 0
         # Beds that start together must not all write in the same second.
         phase = zlib.crc32(admission_id.encode()) / 2**32
@@ -75,18 +70,13 @@ class Recorder:
         """The number of the next piece, and the id of the last."""
         return self._next, self._after
 
-    def add(self, command: commands.SignalCommand, signal_s: float = 0.0) -> None:
-        if not isinstance(command, commands.Samples):
-            self._join()
-            self._signal.append(command)
+    def add(self, command: commands.SignalCommand, signal_s: float) -> None:
+        self._signal.append(command)
+        if isinstance(command, commands.Samples):
+            self._signal_s += signal_s / (len(self.streams) or 1)
+            self._bytes += command.samples.nbytes
+        else:
             self._follow(command)
-            return
-        if self._joining and not self._follows_on(command):
-            self._join()
-        self._joining.append(command)
-        self._joined_until_s = command.start_s + signal_s
-        self._signal_s += signal_s / (len(self.streams) or 1)
-        self._bytes += command.samples.nbytes
 
     def cut_if_due(self) -> None:
         """Call it only between chunks, when the position is that of the commands so far."""
@@ -95,7 +85,7 @@ class Recorder:
 
     def cut(self) -> None:
         self._cut_at = self._clock.monotonic()
-        self._join()
+        self._before_cut()
         if not self._signal:
             return
         head = self._head()
@@ -135,21 +125,6 @@ class Recorder:
         self.cut()
         for name in ("state", *(number for number, _ in self._kept)):
             self._archive.put(f"{self._id}/{name}", None)
-
-    def _follows_on(self, chunk: commands.Samples) -> bool:
-        first = self._joining[0]
-        return (
-            abs(chunk.start_s - self._joined_until_s) < 1e-7
-            and chunk.start_s - first.start_s < _JOINED_S
-            and chunk.offset_s == first.offset_s
-            and chunk.stream == first.stream
-        )
-
-    def _join(self) -> None:
-        chunks, self._joining = self._joining, []
-        if len(chunks) > 1:
-            chunks = [replace(chunks[0], samples=np.concatenate([one.samples for one in chunks]))]
-        self._signal += chunks
 
     def _follow(self, command: commands.SignalCommand) -> None:
         if isinstance(command, commands.Open):

@@ -64,9 +64,12 @@ class BlockFolder:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _write(self, path: Path, body: bytes) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(".partial")
-        partial.write_bytes(body)
+        try:
+            partial.write_bytes(body)
+        except FileNotFoundError:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(body)
         partial.replace(path)
 
     def _delete(self, path: Path) -> None:

@@ -17,6 +17,7 @@ from app.archive.blocks import Position
 from app.archive.loading import Saved
 from app.archive.recorder import Recorder
 from app.beds.context import Context
+from app.beds.input.joining import ChunkJoiner
 from app.beds.input.streams import BedStreams
 from app.beds.recovery import Recovery
 from app.ingest.clock import RESENT_S
@@ -65,6 +66,7 @@ class AdmissionMonitor:
             earlier,
             lambda: identity | {"simulated": streams.simulated},
         )
+        self._joiner = ChunkJoiner(self._pass_on)
         self.recorder = Recorder(
             context.archive,
             context.signal_archive,
@@ -72,6 +74,7 @@ class AdmissionMonitor:
             admission.id,
             saved or Saved(),
             streams.position,
+            self._joiner.release,
             context.state_s,
         )
         self._context = context
@@ -103,13 +106,11 @@ class AdmissionMonitor:
     def send(
         self, command: commands.SignalCommand, *, due: bool = True, signal_s: float = 0
     ) -> None:
-        if isinstance(command, commands.Open):
-            self._recovery.remember(command)
-        self.recorder.add(command, signal_s)
-        self.queue.put(command, due=due, signal_s=signal_s)
+        self._joiner.add(command, due, signal_s)
 
     def ask(self, command: commands.Command | None = None) -> asyncio.Future[list[Result]]:
         """Gives its results, once those of all commands so far have been taken."""
+        self._joiner.release()
         return self.queue.ask(command)
 
     def tune(self, settings: BedSettings) -> None:
@@ -171,6 +172,12 @@ class AdmissionMonitor:
         self._save(tables.notes, note)
         return note
 
+    def _pass_on(self, command: commands.SignalCommand, due: bool, signal_s: float) -> None:
+        if isinstance(command, commands.Open):
+            self._recovery.remember(command)
+        self.recorder.add(command, signal_s)
+        self.queue.put(command, due=due, signal_s=signal_s)
+
     def _retune(self) -> commands.Tune:
         settings, verdicts = self._settings, ("confirmed", "rejected")
         confirmed, rejected = (
@@ -193,6 +200,7 @@ class AdmissionMonitor:
     def _recover(self, loss: Loss) -> None:
         """Bring a new analysis to where the lost one was. The commands that wait then follow."""
         self.lost = loss.cause
+        self._joiner.release()
         self.skip_trends_until(self._trends_end)
         if self._released:
             self.queue.skip_unanswered()

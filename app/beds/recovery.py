@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from app.analysis import commands
 from app.archive import loading
@@ -54,7 +53,7 @@ class Recovery:
 
         async def read() -> None:
             saved = await self._read(next_piece)
-            _leave_out(saved.signal, waiting)
+            del saved.signal[max(0, len(saved.signal) - len(waiting)) :]  # It ends with those.
             if saved.after != last_id:  # A part is missing, in which a stream may have begun.
                 saved.signal += opens
             then(saved)
@@ -69,14 +68,3 @@ class Recovery:
         except TimeoutError:
             _log.error("the archive of admission %s does not answer", self._id)
             return Saved()
-
-
-def _leave_out(
-    signal: list[commands.SignalCommand], waiting: Sequence[commands.SignalCommand]
-) -> None:
-    """The archive ends with the commands that wait, and may have joined several chunks into one."""
-    for command in reversed(waiting):
-        last = signal.pop() if signal else None
-        if isinstance(last, commands.Samples) and isinstance(command, commands.Samples):
-            left = len(last.samples) - len(command.samples)
-            signal += [replace(last, samples=last.samples[:left])] if left > 0 else []
