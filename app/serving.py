@@ -1,6 +1,7 @@
 """The web server, with what uvicorn and asyncio leave undone."""
 
 import asyncio
+import logging
 import socket
 import ssl
 import struct
@@ -14,6 +15,11 @@ import uvicorn
 from fastapi import FastAPI
 from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame
+
+from app.ingest.websocket import TAKE_DIRECTLY
+
+_log = logging.getLogger(__name__)
 
 _GRACE_S = 5
 """How long a shutdown waits for requests in progress."""
@@ -37,7 +43,7 @@ class Server(uvicorn.Server):
             access_log=False,
             server_header=False,
             ssl_context_factory=(lambda *_: tls) if tls else None,
-            ws=_WebSocketProtocol,
+            ws=partial(_WebSocketProtocol, holding=[]),  # type: ignore[arg-type]
             ws_per_message_deflate=False,  # It would double the cost of a bed's input.
             ws_max_size=round(max_message_mb * 2**20),
             ws_ping_timeout=None,  # A fast sender's answer queues behind its own samples.
@@ -62,15 +68,38 @@ async def _with_peer(app: ASGIApp, scope: Scope, receive: Receive, send: Send) -
 class _WebSocketProtocol(WebSocketsSansIOProtocol):
     _held: bytes | None = None
     """At most one read waits, so that a fast sender is not slowed."""
+    _take: Callable[[bytes], bool] | None = None
+    _is_awaited = _may_take = False
+
+    def __init__(self, *arguments: Any, holding: list["_WebSocketProtocol"], **named: Any) -> None:
+        """`holding` is shared by a server's connections, and lists those with a read that waits."""
+        super().__init__(*arguments, **named)
+        self._holding = holding
 
     def data_received(self, data: bytes) -> None:
         is_large = len(self.connections) >= GATHER_FROM_CONNECTIONS
         if is_large and self._held is None and data.startswith(_BINARY_FRAME):
+            if not self._holding:
+                self.loop.call_later(GATHER_S - self.loop.time() % GATHER_S, self._release_all)
             self._held = data
-            self.loop.call_later(GATHER_S - self.loop.time() % GATHER_S, self._release)
+            self._holding.append(self)
         else:
             self._release()
-            super().data_received(data)
+            self._read(data)
+
+    def handle_bytes(self, event: Frame) -> None:
+        """Only a read's first message can go the short way, so that a fast sender takes turns."""
+        is_next = self._may_take and self._is_awaited and event.fin and self.queue.empty()
+        self._may_take = False
+        if not (is_next and self._take and self._take(bytes(event.data))):
+            super().handle_bytes(event)
+
+    async def receive(self) -> Any:
+        self._is_awaited = True
+        try:
+            return await super().receive()
+        finally:
+            self._is_awaited = False
 
     def eof_received(self) -> None:
         self._release()
@@ -80,14 +109,28 @@ class _WebSocketProtocol(WebSocketsSansIOProtocol):
         self._release()
         super().connection_lost(exc)
 
+    def _release_all(self) -> None:
+        for protocol in self._holding:
+            protocol._release()
+        self._holding.clear()
+
     def _release(self) -> None:
         if (held := self._held) is not None:
             self._held = None
-            with suppress(RuntimeError):  # It asks for an answer, and the socket is gone.
-                super().data_received(held)
+            try:
+                self._read(held)
+            except Exception:  # As asyncio would. The other connections' reads must go on.
+                if not self.transport.is_closing():
+                    _log.exception("a WebSocket's message could not be taken")
+                    self.transport.abort()
+
+    def _read(self, data: bytes) -> None:
+        self._may_take = True
+        super().data_received(data)
 
     async def run_asgi(self) -> None:
         """uvicorn's close waits for ever on a peer that reads nothing."""
+        self.scope[TAKE_DIRECTLY] = partial(setattr, self, "_take")  # type: ignore[literal-required]
         await super().run_asgi()
         if self in self.connections:
             self.loop.call_later(_LINGER_S, self._reset)

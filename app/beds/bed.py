@@ -65,6 +65,10 @@ class Bed:
         """How far the analysis is behind what it was sent."""
         return self.monitor.queue.lag_s if self.monitor else 0.0
 
+    @property
+    def full(self) -> bool:
+        return self.monitor is not None and self.monitor.queue.full
+
     def record(self) -> BedRecord:
         return BedRecord(
             name=self.name,
@@ -258,14 +262,13 @@ class Bed:
         self._changed()
         return connection
 
-    def take(self, connection: Connection, chunk: Chunk) -> bool:
+    def take(self, connection: Connection, chunk: Chunk) -> None:
         if connection.new_run:
             connection.new_run = False
             self.wake(connection.stream.record.name)
         self.streams.take(connection.stream, chunk)
         if self.monitor:
             self.monitor.recorder.cut_if_due()
-        return not (self.monitor and self.monitor.queue.full)
 
     def disconnect(self, connection: Connection, *, planned: bool) -> None:
         stream = connection.stream

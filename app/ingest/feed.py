@@ -44,6 +44,9 @@ class Feed(Protocol):
         The samples are the feed's to keep. IngestError drops this chunk alone. May be cancelled.
         """
 
+    def offer(self, chunk: Chunk) -> bool:
+        """As `send`, if that needs no wait. False, with nothing changed, if it may."""
+
     async def flush(self) -> Ack:
         """Wait until all that was sent is analysed and its alerts are stored."""
 

@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
@@ -20,6 +21,9 @@ from ictal.streams import (
     decode_chunk,
 )
 
+TAKE_DIRECTLY = "take_directly"
+"""In a socket's scope, if the server can call a function with a binary message in place of waking
+the task that waits for it. The function says whether it took the message."""
 DESCRIPTION_TIMEOUT_S = 30.0
 """A connection that says nothing must not hold its place for ever."""
 MAX_DESCRIPTION_CHARACTERS = 2**19
@@ -89,6 +93,8 @@ class _Connection:
         )
         await _say(self._websocket, ready)
         channels, busy_s = len(description.channels), 0.0
+        if take_directly := self._websocket.scope.get(TAKE_DIRECTLY):
+            take_directly(partial(self._offer, channels))
         while not self._planned:
             if busy_s > _TURN_S:
                 await asyncio.sleep(0)
@@ -107,6 +113,14 @@ class _Connection:
             except IngestError as error:
                 await _say(self._websocket, ErrorMessage(code=error.code, message=error.message))
             busy_s += time.perf_counter() - received_at
+
+    def _offer(self, channels: int, message: bytes) -> bool:
+        """What is not an ordinary chunk is left to `_read`, which tells the sender why."""
+        try:
+            chunk = decode_chunk(message, channels)
+            return len(chunk.samples) > 0 and self._feed.offer(chunk)
+        except (ChunkError, IngestError):
+            return False
 
     async def _obey(self, message: Chunk | Literal["flush", "end"]) -> None:
         if isinstance(message, Chunk):

@@ -73,8 +73,11 @@ class Host(Protocol):
 
     clock: Clock
 
-    def take(self, connection: "Connection", chunk: Chunk) -> bool:
-        """False if the sender must now wait."""
+    @property
+    def full(self) -> bool:
+        """Its senders must wait."""
+
+    def take(self, connection: "Connection", chunk: Chunk) -> None: ...
 
     def disconnect(self, connection: "Connection", *, planned: bool) -> None: ...
 
@@ -101,8 +104,16 @@ class Connection:
         return self.stream.clock.next_index
 
     async def send(self, chunk: Chunk) -> None:
-        if not self._ended.done() and not self._host.take(self, chunk):
-            await self._wait(stored=False)
+        if not self._ended.done():
+            self._host.take(self, chunk)
+            if self._host.full:
+                await self._wait(stored=False)
+
+    def offer(self, chunk: Chunk) -> bool:
+        if self.new_run or self._host.full or self.stream.connection is not self:
+            return False
+        self._host.take(self, chunk)
+        return True
 
     async def flush(self) -> Ack:
         await self._wait(stored=True)

@@ -106,6 +106,9 @@ class _Feed:
         if self._due_at - now > _AHEAD_S + 2 * (self._link.description.chunk_s or 0):
             await self.flush()
 
+    def offer(self, chunk: Chunk) -> bool:
+        return False  # Each chunk waits for JetStream.
+
     async def flush(self) -> Ack:
         while True:
             with suppress(AwayError):

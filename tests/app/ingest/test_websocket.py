@@ -189,3 +189,22 @@ def test_a_large_wards_gathered_chunks_keep_their_order_and_outlast_a_dropped_so
             assert socket.ready["next_index"] == 41 * 256
             play(socket, from_s=41)
     assert seizure_of(server, "gathered") == expected
+
+
+@pytest.mark.parametrize("viewers", [0, GATHER_FROM_CONNECTIONS])
+def test_chunks_that_come_one_at_a_time_are_taken_or_refused_like_any(server, expected, viewers):
+    """They are taken as they are read, without the task that reads a fast sender's."""
+    bed = f"singly{viewers}"
+    with ExitStack() as others:
+        for _ in range(viewers):
+            others.enter_context(connect(f"{server.ws_url}/v1/events", proxy=None, max_queue=None))
+        with sender(server, bed) as socket:
+            play(socket, to_s=40)
+            for index in range(40 * 256, 45 * 256, 64):
+                chunk = encode_chunk(T0 + index / 256, index, patient_samples()[index : index + 64])
+                assert ask(socket, chunk[:-1])["code"] == "bad_chunk"
+                socket.send([chunk[:20], chunk[20:]] if index % 256 == 64 else chunk)
+                assert socket.ping().wait(60)
+            assert play(socket, from_s=45) == {"type": "ack", "next_index": 140 * 256}
+    assert seizure_of(server, bed) == expected
+    assert stream_of(server, bed)["gaps"] == 0
