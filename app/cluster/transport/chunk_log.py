@@ -99,9 +99,18 @@ class ChunkLog:
         silent, or whose copy is behind. So the stream's leader is asked while there is no
         consumer, and whenever the consumer has nothing or skips a number.
         """
-        wanted = first
-        async with aclosing(self._consume(stream, first)) as offered:
-            async for found in offered:
+        wanted, adding = first, asyncio.create_task(self._add_consumer(stream, first))
+        try:
+            await asyncio.wait([adding], timeout=_ASK_EVERY_S)
+            while not adding.done():
+                found = await self._get(stream, wanted)
+                wanted = found[0] + 1 if found else wanted
+                yield found
+                await asyncio.wait([adding], timeout=0 if found else _ASK_EVERY_S)
+        finally:
+            adding.cancel()
+        async with aclosing(self._pull(stream, adding.result())) as pulled:
+            async for found in pulled:
                 if found is None or found[0] > wanted:
                     while found := await self._get(stream, wanted):
                         wanted = found[0] + 1
@@ -136,21 +145,12 @@ class ChunkLog:
                 return (await self._jetstream.add_consumer(stream, config)).name
             await asyncio.sleep(_ASK_EVERY_S)
 
-    async def _consume(self, stream: str, first: int) -> AsyncGenerator[Numbered | None, None]:
-        """What a consumer delivers, and None while it has nothing or is not yet made.
-
-        The client's own `fetch` makes a request for each record that comes alone, as live ones do.
-        """
-        adding = asyncio.create_task(self._add_consumer(stream, first))
-        try:
-            while not (await asyncio.wait([adding], timeout=_ASK_EVERY_S))[0]:
-                yield None
-        finally:
-            adding.cancel()
+    async def _pull(self, stream: str, consumer: str) -> AsyncGenerator[Numbered | None, None]:
+        """The client's `fetch` would make a request for each record that comes alone."""
         client, arrived = self._bus.client, asyncio.Queue[Msg | None]()
         with self._reaching():
             inbox = await client.subscribe(client.new_inbox(), cb=arrived.put)
-        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{adding.result()}"
+        subject = f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer}"
         limits = {"batch": _BATCH, "max_bytes": _BATCH_BYTES}
         times_ns = {"expires": _PULL_S * 10**9, "idle_heartbeat": _HEARTBEAT_S * 10**9}
         request = json.dumps(limits | times_ns).encode()
