@@ -34,7 +34,7 @@ class SettingsError(ValueError):
 class ClusterTuning(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     lease_s: float = Field(default=5.0, ge=4, le=300)
     """A node that is silent for this long loses its beds. It leaves half of 10 s for the replay."""
-    replay_s: float = Field(default=60.0, ge=20, le=600)
+    replay_s: float = Field(default=30.0, ge=20, le=600)
     """A bed's state is saved after this much signal, at most 120 s. A takeover repeats the rest."""
     keep_s: float = Field(default=900.0, ge=60, le=86_400)
     """How long JetStream holds a chunk: the longest outage whose signal is still analysed."""
