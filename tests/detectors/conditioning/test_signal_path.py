@@ -72,7 +72,7 @@ def test_a_chunk_from_the_past_is_refused_and_changes_nothing():
 def test_butterworth_is_scipys(order, high_pass):
     theirs = signal.butter(order, 25, "highpass" if high_pass else "lowpass", fs=256, output="sos")
     ours = butterworth(order, 25, 256, high_pass=high_pass)
-    assert signal.freqz_sos(ours)[1] == pytest.approx(signal.freqz_sos(theirs)[1], abs=1e-9)
+    assert signal.sosfreqz(ours)[1] == pytest.approx(signal.sosfreqz(theirs)[1], abs=1e-9)
 
 
 @pytest.mark.parametrize("rate_hz", [64, 100, 173.61, 256, 500, 5000])
