@@ -1,7 +1,5 @@
 """Finding LSL streams, and attaching them to beds."""
 
-import asyncio
-
 from fastapi import APIRouter
 from pydantic import BaseModel
 
@@ -32,8 +30,8 @@ class Attach(Body):
 @router.get("/lsl/streams")
 async def discover(service: Service) -> DiscoveredStreams:
     """The signal streams and the marker streams in reach. It takes a second or two."""
-    found = await asyncio.gather(service.lsl.discover(), service.lsl.discover(markers=True))
-    return DiscoveredStreams(streams=found[0], markers=found[1])
+    streams, markers = await service.lsl.discover()
+    return DiscoveredStreams(streams=streams, markers=markers)
 
 
 @router.get("/lsl/attachments")

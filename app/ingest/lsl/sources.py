@@ -62,11 +62,10 @@ class LslSources:
     def attachments(self) -> list[Attachment]:
         return [source.status for source in self._sources.values()]
 
-    async def discover(self, *, markers: bool = False) -> list[DiscoveredStream]:
-        """The signal or marker streams in reach, after a second or two. Raises LslError."""
-        infos = await self._finder.search(markers=markers)
-        found = await asyncio.gather(*map(self._finder.inspect, infos))
-        return sorted(filter(None, found), key=lambda stream: stream.name)
+    async def discover(self) -> tuple[list[DiscoveredStream], list[DiscoveredStream]]:
+        """The signal and the marker streams in reach, after a second or two. Raises LslError."""
+        await self._finder.idle()  # A search that is under way would miss an outlet that is new.
+        return await asyncio.gather(self._list(markers=False), self._list(markers=True))
 
     async def attach(self, name: str, bed: str) -> Attachment:
         """Feed `bed` from the stream with this name or source id, now and whenever it returns.
@@ -97,6 +96,11 @@ class LslSources:
         await asyncio.gather(*(source.stop(planned=False) for source in sources))
         await self._finder.close()
 
+    async def _list(self, *, markers: bool) -> list[DiscoveredStream]:
+        infos = await self._finder.search(markers=markers)
+        found = await asyncio.gather(*map(self._finder.inspect, infos))
+        return sorted(filter(None, found), key=lambda stream: stream.name)
+
 
 class _Finder:
     """Runs liblsl's blocking calls in threads, and shares one search among all who wait."""
@@ -122,6 +126,11 @@ class _Finder:
         return list(
             filter(carries_markers if markers else partial(carries_signal, self._pylsl), infos)
         )
+
+    async def idle(self) -> None:
+        """Wait for the end of the search that is under way, if any."""
+        if self._search:
+            await asyncio.wait([self._search])
 
     async def inlet(self, info: Any, kind: type[_Inlet]) -> _Inlet:
         return await self.call(kind, await self.library(), info, self._settings.buffer_s)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 
@@ -92,6 +93,15 @@ def test_discovery_gives_channels_and_passes_over_text_and_irregular_streams(ser
         ("4", "", None),
     ]
     assert not any(outlet.have_consumers() for outlet in outlets)
+
+
+def test_discovery_lists_an_outlet_that_came_after_the_queries_of_a_search_under_way(server, name):
+    with ThreadPoolExecutor() as thread:
+        thread.submit(server.get, "/v1/lsl/streams")
+        time.sleep(0.75)  # The queries go out in the first half second.
+        outlet = outlet_of(name, ["C3 uV"])
+        assert name in [one["name"] for one in server.get("/v1/lsl/streams")["streams"]]
+    del outlet
 
 
 def test_a_dead_outlet_is_a_lost_signal_and_its_return_is_read_anew(server, name):
