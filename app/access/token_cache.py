@@ -59,7 +59,8 @@ class TokenCache:
         """Wait for the next reading, but not for a database that hangs."""
         self._wanted.set()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._next_reading.wait(), REFRESH_S)
+            async with asyncio.timeout(REFRESH_S):
+                await self._next_reading.wait()
 
     @asynccontextmanager
     async def visit(self, user: User) -> AsyncIterator[None]:

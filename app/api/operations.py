@@ -157,10 +157,11 @@ async def _of_storage(service: Parts) -> list[Metric]:
         GaugeMetricFamily("ictal_archive_quota_bytes", "The archive's limit", quota)
     ]
     with suppress(OSError):  # A timeout is one too.
-        reading = asyncio.to_thread(_of_disks, settings.data_dir)
-        figures += await asyncio.wait_for(reading, _STORAGE_WAIT_S)
+        async with asyncio.timeout(_STORAGE_WAIT_S):
+            figures += await asyncio.to_thread(_of_disks, settings.data_dir)
     with suppress(TimeoutError, StoreError):
-        size = await asyncio.wait_for(service.database.read(index.total_size), _STORAGE_WAIT_S)
+        async with asyncio.timeout(_STORAGE_WAIT_S):
+            size = await service.database.read(index.total_size)
         figures.append(GaugeMetricFamily("ictal_archive_bytes", "The signal in the archive", size))
     return figures
 

@@ -103,5 +103,6 @@ async def model_of(service: Parts, patient_id: str | None) -> StoredModel | None
     if patient_id:
         with suppress(StoreError, TimeoutError):
             found = service.database.read(partial(find_models, patient_id=patient_id))
-            return next(iter(await asyncio.wait_for(found, PATIENCE_S)), None)
+            async with asyncio.timeout(PATIENCE_S):
+                return next(iter(await found), None)
     return None

@@ -287,7 +287,8 @@ async def _ask(
     wait_s: float = _ANALYSIS_WAIT_S,
 ) -> list[Result]:
     with suppress(TimeoutError):
-        return await asyncio.wait_for(monitor.ask(command), wait_s) if monitor else []
+        async with asyncio.timeout(wait_s):
+            return await monitor.ask(command) if monitor else []
     return []
 
 

@@ -294,7 +294,8 @@ class Bed:
             monitor.recorder.cut()
             self._context.signal_archive.hurry()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.analysed(), patience_s)
+            async with asyncio.timeout(patience_s):
+                await self.analysed()
         self.report()
         await self._context.write_queue.settled()
         if self._newest:

@@ -197,7 +197,7 @@ class Ward:
         """Analyse what was taken. Open seizures stay open, for the next start to continue."""
         self.turn_away()
         try:
-            await asyncio.wait_for(self.save(self.beds.values()), _SHUTDOWN_WAIT_S)
+            await asyncio.wait_for(self.save(self.beds.values()), _SHUTDOWN_WAIT_S)  # noqa: TID251
         except TimeoutError:
             _log.error("not every bed's state was saved before the shutdown")
         self.context.worker.stop()

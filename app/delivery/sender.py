@@ -150,7 +150,7 @@ class WebhookSender:
             except asyncio.CancelledError:
                 may_repeat = self._receiver.type == "webhook"
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(attempt, 0 if may_repeat else _STOP_WAIT_S)
+                    await asyncio.wait_for(attempt, 0 if may_repeat else _STOP_WAIT_S)  # noqa: TID251
                 raise
             misses = misses + 1 if failure and failure.away else 0
             if failure and failure.away:
@@ -182,7 +182,8 @@ class WebhookSender:
         if self._settings.identity and alert.admission_id:
             find = partial(find_admission, admission_id=alert.admission_id)
             with suppress(StoreError, TimeoutError):
-                return await asyncio.wait_for(self._database.read(find), _IDENTITY_WAIT_S)
+                async with asyncio.timeout(_IDENTITY_WAIT_S):
+                    return await self._database.read(find)
         return None
 
     def _clear_error(self) -> None:

@@ -105,7 +105,8 @@ async def _backlog(bed: Bed, seconds: int, *, light: bool) -> tuple[Frame, ...]:
         monitor.follow_audience()
     if monitor and seconds and bed.lag_s <= TRACES_THIN_AT_LAG_S:
         with suppress(TimeoutError):
-            results = await asyncio.wait_for(monitor.ask(Backlog(seconds, light)), _BACKLOG_WAIT_S)
+            async with asyncio.timeout(_BACKLOG_WAIT_S):
+                results = await monitor.ask(Backlog(seconds, light))
             frames = next((one.frames for one in results if isinstance(one, RecentFrames)), ())
             age = {"age_s": round(monitor.since_decision_s, 2)}
             return tuple(replace(one, frame=one.frame.model_copy(update=age)) for one in frames)

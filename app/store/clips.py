@@ -123,7 +123,7 @@ class ClipArchive:
 
     async def close(self) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._drain(), _STALL_S)
+            await asyncio.wait_for(self._drain(), _STALL_S)  # noqa: TID251
         self._thread.shutdown(wait=False)
 
     async def _keep_saving(self) -> None:

@@ -74,7 +74,8 @@ class SignalArchive:
         while True:
             await self._added.wait()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._hurried.wait(), GATHER_S)
+                async with asyncio.timeout(GATHER_S):
+                    await self._hurried.wait()
             self._added.clear()
             self._hurried.clear()
             await self._write()

@@ -237,7 +237,8 @@ class BedConsumer:
         while self.loaded and not (self.caught_up and (self._next or 0) > number):
             self._progress.clear()
             try:
-                await asyncio.wait_for(self._progress.wait(), _WAIT_S)
+                async with asyncio.timeout(_WAIT_S):
+                    await self._progress.wait()
             except TimeoutError:
                 cause = "is behind" if self.room.is_set() else "has no room for it; raise max_beds"
                 raise AwayError(f"the node that holds the bed {cause}") from None

@@ -128,7 +128,8 @@ class SharedLog(EventLog):
         if not self._failing:
             self._wanted.set()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._next_reading.wait(), _READ_S)
+                async with asyncio.timeout(_READ_S):
+                    await self._next_reading.wait()
 
     async def _tail(self) -> None:
         while True:

@@ -6,8 +6,8 @@ import math
 import struct
 import time
 import uuid
-from collections.abc import AsyncGenerator, Callable, Collection
-from contextlib import aclosing, suppress
+from collections.abc import AsyncGenerator, Callable, Collection, Iterator
+from contextlib import aclosing, contextmanager, suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -49,12 +49,32 @@ class _Call:
     received: int = 0
 
 
+@contextmanager
+def _staying_cancelled() -> Iterator[None]:
+    """nats-py drops a cancellation that comes while it sends, or together with an answer."""
+    task = asyncio.current_task()
+    before = task.cancelling() if task else 0
+    try:
+        yield
+    finally:
+        if task and task.cancelling() > before:
+            raise asyncio.CancelledError
+
+
 class _Client(Client):
     async def _attempt_reconnect(self) -> None:
         """nats-py first waits for its unsent bytes, which a host that has vanished never takes."""
         if writer := getattr(self._transport, "_io_writer", None):
             writer.transport.abort()
         await super()._attempt_reconnect()
+
+    async def request(self, *arguments: Any, **named: Any) -> Msg:
+        with _staying_cancelled():
+            return await super().request(*arguments, **named)
+
+    async def _flush_pending(self, force_flush: bool = False) -> Any:
+        with _staying_cancelled():
+            return await super()._flush_pending(force_flush)
 
 
 class Bus:

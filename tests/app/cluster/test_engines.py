@@ -9,6 +9,7 @@ import psycopg
 import pytest
 from pydantic import SecretStr
 
+from app.cluster.storage.bucket import BlockBucket
 from app.cluster.transport.bus import PART_BYTES, Bus
 from app.cluster.transport.chunk_log import ChunkLog
 from app.settings import ClusterSettings, ClusterTuning
@@ -75,6 +76,39 @@ def test_records_are_read_without_a_consumer_and_none_twice_once_there_is_one(en
                 await asyncio.sleep(0.05)
             (consumer,) = await jetstream.consumers_info("bed")
             assert consumer.delivered.stream_seq == 29
+        await bus.close()
+
+    with running_nats(tmp_path) as port:
+        asyncio.run(check(port))
+
+
+@pytest.mark.parametrize("work", ["ask", "publish", "fetch"])
+def test_a_task_that_talks_to_nats_ends_at_whatever_moment_it_is_cancelled(engines, tmp_path, work):
+    """Otherwise a node would go on reading a bed that it has let go, and could not stop."""
+
+    async def check(port):
+        bus = Bus("a", "b")
+        await bus.connect([f"nats://127.0.0.1:{port}"])
+        log, bucket = ChunkLog(bus, ClusterTuning()), BlockBucket(bus, ClusterTuning())
+        await log.open("bed")
+        await bucket.put("key", b"state")
+        step = {
+            "ask": lambda: log.newest("bed"),
+            "publish": lambda: bus.announce("load", bytes(PART_BYTES)),
+            "fetch": lambda: bucket.get("key"),
+        }[work]
+
+        async def repeat():
+            while task.cancelling() == 0:
+                await step()
+
+        for turns in range(1, 200):
+            task = asyncio.create_task(repeat())
+            for _ in range(turns % 20 + 1 if work == "publish" else turns):
+                await asyncio.sleep(0)
+            task.cancel()
+            await asyncio.wait([task])
+            assert task.cancelled()
         await bus.close()
 
     with running_nats(tmp_path) as port:
