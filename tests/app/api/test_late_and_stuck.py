@@ -2,6 +2,9 @@
 
 import asyncio
 import socket
+import struct
+import sys
+from contextlib import closing
 
 import psutil
 import pytest
@@ -65,8 +68,30 @@ def test_the_socket_of_a_viewer_that_reads_nothing_is_closed(tmp_path, monkeypat
         asyncio.run(check(viewer))
 
 
+def test_clients_that_are_gone_before_they_are_accepted_leave_the_port_open():
+    """With asyncio's own loop on Windows, the first of them closes it."""
+    at_once = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
+
+    async def greet(_, writer):
+        writer.write(b"hello")
+        writer.close()
+
+    async def check():
+        async with await asyncio.start_server(greet, "127.0.0.1", 0) as server:
+            address = server.sockets[0].getsockname()
+            for _ in range(20):
+                with socket.create_connection(address) as client:
+                    client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, at_once)
+            reader, writer = await asyncio.open_connection(*address)
+            with closing(writer):
+                return await reader.read()
+
+    with asyncio.Runner(loop_factory=serving.loop_factory()) as runner:
+        assert runner.run(check()) == b"hello"
+
+
 def test_a_failed_accept_does_not_end_the_listening_until_the_listener_is_closed():
-    """Windows is not tested, so this runs the part of its loop that any system can."""
+    """This is the part of the loop for Windows that any system can run."""
     outcomes = [ConnectionResetError(), "a client", ConnectionAbortedError()]
 
     async def accept(_):
