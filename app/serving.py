@@ -23,6 +23,9 @@ _log = logging.getLogger(__name__)
 
 _GRACE_S = 5
 """How long a shutdown waits for requests in progress."""
+_KEEP_ALIVE_S = 75
+"""Longer than httpx (5 s) and nginx (60 s) keep an idle connection. A request that crosses the
+server's close is lost."""
 _LINGER_S = 5.0
 """How long a socket that has been closed may take to send what it still holds."""
 _ACCEPT_PAUSE_S = 0.05
@@ -47,6 +50,7 @@ class Server(uvicorn.Server):
             ws_per_message_deflate=False,  # It would double the cost of a bed's input.
             ws_max_size=round(max_message_mb * 2**20),
             ws_ping_timeout=None,  # A fast sender's answer queues behind its own samples.
+            timeout_keep_alive=_KEEP_ALIVE_S,
             timeout_graceful_shutdown=_GRACE_S,
         )
         config.load()

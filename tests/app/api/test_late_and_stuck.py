@@ -4,8 +4,11 @@ import asyncio
 import socket
 import struct
 import sys
+import time
 from contextlib import closing
+from http.client import HTTPConnection
 
+import httpx
 import psutil
 import pytest
 
@@ -14,7 +17,7 @@ from app.api import sockets
 from app.service import running
 from app.settings import Settings
 from ictal.streams import Chunk, StreamDescription
-from tests.support.server import wait_for
+from tests.support.server import running_server, wait_for
 from tests.support.streaming import LABELS, RATE_HZ, Device, Follower, seconds, simulated
 
 SIGNAL = simulated(150, 45)
@@ -66,6 +69,19 @@ def test_the_socket_of_a_viewer_that_reads_nothing_is_closed(tmp_path, monkeypat
     with socket.socket() as viewer:
         viewer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         asyncio.run(check(viewer))
+
+
+def test_an_idle_connection_stays_open_for_longer_than_httpx_would_use_it_again(tmp_path):
+    """If both ends gave it up at the same time, a request could cross the server's close."""
+    with (
+        running_server(tmp_path / "data") as server,
+        closing(HTTPConnection("127.0.0.1", server.port)) as connection,
+    ):
+        for idle_s in (0, httpx.Limits().keepalive_expiry + 1):
+            time.sleep(idle_s)
+            connection.request("GET", "/healthz")
+            with connection.getresponse() as answer:
+                assert (answer.status, bool(answer.read())) == (200, True)
 
 
 def test_clients_that_are_gone_before_they_are_accepted_leave_the_port_open():
