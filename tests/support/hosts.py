@@ -6,9 +6,10 @@ Each host is a network namespace on a bridge inside the test's own. No packet ca
 import asyncio
 import os
 import re
+import shutil
 import signal
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 import nats
@@ -64,7 +65,7 @@ class NatsHost:
             server = Engine(command, folder / f"{self.name}.log", ready)
             try:
                 server.start()
-                yield
+                yield server
             finally:
                 server.stop(signal.SIGKILL)
 
@@ -77,9 +78,8 @@ def three_nats_hosts(folder):
     ip(f"addr add {_NETWORK}.100/24 dev switch")
     ip("link set switch up")
     with ExitStack() as stack:
-        for host in hosts:
-            stack.enter_context(host.running(program, folder, hosts))
-        wait_for(lambda: _ask(hosts, _takes_three_replicas), 60, "JetStream cluster")
+        servers = [stack.enter_context(host.running(program, folder, hosts)) for host in hosts]
+        _await_cluster(hosts, servers, folder)
         yield hosts
 
 
@@ -93,6 +93,20 @@ def has_all_replicas(hosts):
         )
 
     return _ask(hosts, are_current)
+
+
+def _await_cluster(hosts, servers, folder):
+    """Now and then a new server misses the first election and never joins. Then all start anew."""
+    formed = partial(wait_for, lambda: _ask(hosts, _takes_three_replicas), 15, "JetStream cluster")
+    for _ in range(3):
+        with suppress(AssertionError):
+            return formed()
+        for host, server in zip(hosts, servers, strict=True):
+            server.stop(signal.SIGKILL)
+            shutil.rmtree(folder / host.name)
+        for server in servers:
+            server.start()
+    return formed()
 
 
 def _newer_nats():
