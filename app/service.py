@@ -152,7 +152,7 @@ async def _assemble(
     stack.push_async_callback(trends.save)
     tasks.start(trends.run())
     clock = Clock()
-    archive = Archive(deployment.block_store, clock)
+    archive = Archive(deployment.block_store)
     tasks.start(archive.run())
     signal_archive = SignalArchive(deployment.piece_store, write_queue, settings.archive, clock)
     tasks.start(signal_archive.run())

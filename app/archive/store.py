@@ -2,14 +2,15 @@
 
 import asyncio
 import logging
+import math
 import shutil
+import time
 from collections.abc import Collection
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
-from app.clock import Clock
 from app.store.database import StoreError
 
 _log = logging.getLogger(__name__)
@@ -79,32 +80,37 @@ class BlockFolder:
 class Archive:
     """Lives on the event loop. `put` never waits and never fails."""
 
-    def __init__(self, store: BlockStore, clock: Clock) -> None:
+    def __init__(self, store: BlockStore) -> None:
         self.store = store
-        self._clock = clock
         self._pending: dict[str, bytes | None] = {}
         self._bytes = 0
         self._error: str | None = None
-        self._writing_since: float | None = None
+        self._writing_since = math.inf
+        self._dropping = False
+        """A block was dropped, and the queue has not been empty since."""
         self._added = asyncio.Event()
         self._progress = asyncio.Event()
 
     @property
     def fault(self) -> str | None:
         """Why blocks are not being saved, if they aren't."""
-        since = self._writing_since
-        stalled = since is not None and self._clock.monotonic() - since > _STALL_S
-        return self._error or ("it does not answer" if stalled else None)
+        if self._error:
+            return self._error
+        if time.monotonic() - self._writing_since > _STALL_S:
+            return "it does not answer"
+        return "it cannot keep up" if self._dropping else None
 
     def put(self, key: str, body: bytes | None) -> bool:
         """None deletes it. False if it is dropped, since too many wait."""
         self._forget(key)
+        self._added.set()
         if body and self._bytes + len(body) > _HELD_BYTES:
-            _log.debug("a block of the archive is dropped: too many wait")
+            if not self._dropping:
+                _log.error("blocks of the archive are dropped: too many wait")
+            self._dropping = True
             return False
         self._pending[key] = body
         self._bytes += len(body or b"")
-        self._added.set()
         return True
 
     async def get(self, key: str) -> bytes | None:
@@ -128,12 +134,12 @@ class Archive:
             await self._added.wait()
             self._added.clear()
             while batch := list(islice(self._pending.items(), _AT_ONCE)):
-                self._writing_since = self._clock.monotonic()
+                self._writing_since = time.monotonic()
                 errors = await asyncio.gather(*(self._write(*one) for one in batch))
-                self._error, self._writing_since = next(filter(None, errors), None), None
+                self._error, self._writing_since = next(filter(None, errors), None), math.inf
                 self._progress.set()
                 await asyncio.sleep(_RETRY_S if self._error else 0)
-            self._error = None
+            self._error, self._dropping = None, False
 
     async def _write(self, key: str, body: bytes | None) -> str | None:
         """Gives why it failed, if it did."""

@@ -160,7 +160,7 @@ class Bedside:
         queue = WriteQueue(self._database)
         self._log = EventLog(self._database, queue, UnsavedAlertsFile(self.folder))
         clips = ClipArchive(ClipFolder(self.folder), 1, UTC)
-        archive = Archive(BlockFolder(self.folder), clock)
+        archive = Archive(BlockFolder(self.folder))
         kept = ArchiveSettings()
         signal = SignalArchive(PieceFolder(self.folder, kept), queue, kept, clock)
         self._tasks = [asyncio.create_task(one.run()) for one in (queue, clips, archive, signal)]

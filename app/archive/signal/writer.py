@@ -40,7 +40,7 @@ class SignalArchive:
     def __init__(
         self, store: PieceStore, write_queue: WriteQueue, settings: ArchiveSettings, clock: Clock
     ) -> None:
-        self.blocks = Archive(store, clock)
+        self.blocks = Archive(store)
         self._write_queue = write_queue
         self._settings = settings
         self._clock = clock
